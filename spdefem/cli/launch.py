@@ -1,5 +1,7 @@
 """Starting and ending a command's processes, alone or under mpiexec."""
 
+import atexit
+import gc
 import math
 import os
 import signal
@@ -56,6 +58,7 @@ def start() -> Comm:
     show_progress(comm.rank == 0)
     warnings.showwarning = _show_warning
     _stop_on_signals()
+    atexit.register(gc.freeze)  # Python would spend 0.3 s on garbage that the exit frees anyway.
     return comm
 
 

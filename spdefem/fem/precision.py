@@ -133,7 +133,9 @@ class Precision:
             load = self.mass * self._noise_factor().solve(mixed)
         else:
             load = self.mass * self._noise_factor().solve(root * normals)
-        return self._operator_factor().solve(load) / self.tau
+        fields = self._operator_factor().solve(load)
+        fields /= self.tau
+        return fields
 
     def covariance_times(self, vectors: Array) -> Array:
         """`Q^-1 x`."""

@@ -112,10 +112,12 @@ class Discretisation:
 
     def at_nodes(self, unknowns: Array) -> Array:
         """Columns of unknowns as rows of values at the part's nodes."""
-        columns = list(unknowns.T)
-        if (across := self._across) is not None:
-            columns = [across.synthesise(u.reshape(len(across), -1)).ravel() for u in columns]
-        return np.array([self._interpolation @ column for column in columns])
+        rows = np.empty((unknowns.shape[1], self._interpolation.shape[0]))
+        for row, column in zip(rows, unknowns.T, strict=True):
+            if (across := self._across) is not None:
+                column = across.synthesise(column.reshape(len(across), -1)).ravel()
+            row[:] = self._interpolation @ column
+        return rows
 
     def covariance_times(self, field: Field, vectors: Array) -> Array:
         """The covariance of the part's nodes, times each row of `vectors`."""
