@@ -1,6 +1,5 @@
 """What every study does: draw samples, spread the runs over processes, and store each."""
 
-import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -12,6 +11,7 @@ from typing import TYPE_CHECKING
 from spdefem.buckling.engine import Attempt, RunFailed
 from spdefem.buckling.run import Run
 from spdefem.buckling.run_store import RunStore
+from spdefem.buckling.work_queue import WorkQueue
 from spdefem.geometry.surface import Surface
 from spdefem.model.model import Model
 from spdefem.sampling.form import FormChoice
@@ -82,20 +82,16 @@ class Dispatcher:
         """Each task's run, by its key in the store. List the longest first. Collective."""
         stored = on_root(self.comm, lambda: {key: self.store.read(Run, key) for key in tasks})
         runs = {key: run for key, run in stored.items() if run and not run.retry}
-        own = self._share([key for key in tasks if key not in runs])
-        new = {key: self._run(key, tasks[key]) for key in progress(own, label, len(own))}
-        # A blocking call would spin, and take a core from the solvers that are still running.
-        arrival = self.comm.Ibarrier()
-        while not arrival.Test():
-            time.sleep(0.02)
+        missing, new = [key for key in tasks if key not in runs], {}
+        if not missing:
+            return runs
+        with WorkQueue(self.store.directory, self.comm) as queue:
+            for place, key in enumerate(progress(missing, label, len(missing))):
+                if queue.takes(place):
+                    new[key] = self._run(key, tasks[key])
         for share in self.comm.allgather(new):
             runs |= share
         return {key: runs[key] for key in tasks}
-
-    def _share(self, keys: Sequence[str]) -> list[str]:
-        """Dealt to and fro, so that the process with the longest run gets the next one last."""
-        rank, turn = self.comm.rank, 2 * self.comm.size
-        return [key for place, key in enumerate(keys) if place % turn in (rank, turn - 1 - rank)]
 
     def _run(self, key: str, task: Task) -> Run:
         part = task.part()

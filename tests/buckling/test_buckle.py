@@ -151,3 +151,28 @@ def test_samples_carry_a_sum_and_its_form(buckle, tmp_path, engine):
     assert found.knock_down(found.loads[0]) == pytest.approx(1, abs=1e-3)
     found = buckle(**options, form="on", directory=tmp_path / "on")
     assert found.knock_down(found.loads[0]) == pytest.approx(0.9**3, abs=5e-3)
+
+
+QUEUE = """
+import sys, time
+from pathlib import Path
+from mpi4py import MPI
+from spdefem.buckling.work_queue import WorkQueue
+
+folder, comm, taken = Path(sys.argv[1]), MPI.COMM_WORLD, []
+with WorkQueue(folder, comm) as queue:
+    for place in range(6):
+        if queue.takes(place):
+            taken.append(place)
+            (folder / f"done{place}").touch()
+            while place == 0 and not (folder / "done5").exists():
+                time.sleep(0.01)
+assert comm.allgather(taken) == [[0], [1, 2, 3, 4, 5]]
+"""
+
+
+def test_a_free_process_takes_the_runs_while_another_is_busy(python, tmp_path):
+    (tmp_path / ".queue-of-a-killed-job").mkdir()
+    done = python("-c", QUEUE, tmp_path, ranks=2, timeout=60)
+    assert done.returncode == 0, done.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == [f"done{k}" for k in range(6)]
