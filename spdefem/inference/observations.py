@@ -13,7 +13,7 @@ from spdefem.geometry.surface import Surface
 from spdefem.geometry.wall import Wall
 from spdefem.inference.gridding import Gridding, interpolated, on_own_grid
 from spdefem.io.meshes.field_file import read_field_file
-from spdefem.model.form import Form
+from spdefem.model.form import Form, outward_sign
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.files import PathLike
@@ -37,7 +37,10 @@ def named_walls(scans: Scans, unit: str | None = None) -> list[tuple[str, Wall]]
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The values of the field `name` on the scan of this `number`, in mm. NaN is missing."""
+    """The values of the field `name` on the scan of this `number`, in mm. NaN is missing.
+
+    An offset is positive outward, as a form is.
+    """
 
     number: int
     name: str
@@ -156,6 +159,9 @@ def observations_of(walls: list[tuple[str, Wall]]) -> list[Observations]:
         surface = wall.surface if wall.surface.deck is None else replace(wall.surface, deck=None)
         measured = {name: v for name, v in wall.fields.items() if not np.isnan(v).all()}
         for name, values in (measured or wall.fields).items():
+            if name == "offset":
+                sign = outward_sign(surface.points, surface.triangles, surface.build_direction)
+                values = sign * values
             data.append(Observations(number, name, label, surface, values, wall.lowpass))
     # By field, so that terms which can share a factor follow one another.
     return sorted(data, key=lambda scan: scan.name, reverse=True)

@@ -18,7 +18,8 @@ class Form:
 
     Args:
         values: The deviation at evenly spaced heights from the bottom of a part to its top. A
-            cubic spline joins them.
+            cubic spline joins them. On a curved wall, an offset's form is positive outward,
+            whichever way the mesh's normals point.
         height: The height of the parts that showed it.
         radius: Their radius, if they were cylinders.
 
@@ -67,6 +68,16 @@ class Form:
         if self.radius is None or radius is None:
             return self.radius is radius and _near(height, self.height, LIKE_HEIGHT)
         return _near(height, self.height, LIKE_HEIGHT) and _near(radius, self.radius, LIKE_RADIUS)
+
+
+def outward_sign(points: Array, triangles: Array, up: ArrayLike) -> int:
+    """-1 on a wall whose normals point inward, where a barrel is a negative offset; else 1."""
+    first, second, third = points[triangles.T]
+    horizontal = np.eye(3) - np.outer(up, up)
+    facing = np.cross(second - first, third - first) @ horizontal
+    arms = (first - points.mean(axis=0)) @ horizontal
+    most = np.linalg.norm(facing, axis=1) @ np.linalg.norm(arms, axis=1)
+    return -1 if np.vdot(facing, arms) < -0.02 * most else 1
 
 
 def _near(first: float, second: float, factor: float) -> bool:

@@ -5,7 +5,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from spdefem.geometry.chart import find_chart
-from spdefem.geometry.surface import Surface, area_vectors
+from spdefem.geometry.surface import Surface
+from spdefem.model.form import outward_sign
 from spdefem.model.model import Model
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, warn
@@ -31,20 +32,11 @@ def form_values(
     for name in forms_carried(model, surface, choice):
         if form := model.fields[name].form:
             heights = surface.heights if points is None else points @ surface.build_direction
-            own, sign = _heights(surface), outward_sign(surface) if name == "offset" else 1
-            values[name] = sign * form.at((heights - own.min()) / (np.ptp(own) or 1.0))
+            own = _heights(surface)
+            values[name] = form.at((heights - own.min()) / (np.ptp(own) or 1.0))
+    if "offset" in values:
+        values["offset"] *= outward_sign(surface.points, surface.triangles, surface.build_direction)
     return values
-
-
-def outward_sign(surface: Surface) -> int:
-    """-1 on a tube whose normals point inward, where a barrel is a negative offset; else 1."""
-    up = np.array(surface.build_direction)
-    facing = area_vectors(surface.points, surface.triangles)
-    facing -= np.outer(facing @ up, up)
-    arms = surface.points[surface.triangles[:, 0]] - surface.points.mean(axis=0)
-    arms -= np.outer(arms @ up, up)
-    most = np.linalg.norm(facing, axis=1) @ np.linalg.norm(arms, axis=1)
-    return -1 if np.vdot(facing, arms) < -0.02 * most else 1
 
 
 def warn_of_forms_left_out(model: Model, surface: Surface, choice: FormChoice) -> None:

@@ -99,6 +99,21 @@ def test_a_shared_barrel_is_the_form_and_every_row_has_its_models_likelihood():
         assert found == pytest.approx(fit.loglik, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:the likelihood is that of")
+def test_a_barrel_stays_a_barrel_whichever_way_the_scans_normals_point():
+    walls = tubes(ROUGH, 2, lambda z: 4 * z * (1 - z))
+    surface = walls[0].surface
+    x, y, _ = surface.points.T
+    assert (surface.normals[:, 0] * x + surface.normals[:, 1] * y > 0).all()
+    turned = replace(surface, cells={"tri3": surface.triangles[:, ::-1]})
+    mixed = [walls[0], sf.Wall(turned, offset=-walls[1].offset)]
+    model = sf.fit(mixed)
+    form = model.fields["offset"].form
+    assert form.at(0.5) - form.at([0, 1]).mean() == pytest.approx(1, abs=0.2)
+    found, expected = (sf.loglik(model, own, likelihood="spectral") for own in (mixed, walls))
+    assert found == pytest.approx(expected)
+
+
 def test_a_ring_that_all_parts_share_is_found_at_its_height():
     walls = tubes(ROUGH, 6, lambda z: 0.5 * np.exp(-(((z - 0.7) / 0.06) ** 2)))
     heights = np.linspace(0, 1, 101)
