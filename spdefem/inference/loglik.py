@@ -79,12 +79,11 @@ def loglik_and_route(
 
 @dataclass(frozen=True)
 class _Problem:
-    """Zero-mean data, the field that each is of, and what their transforms add."""
+    """Zero-mean data, the field that each is of, and their likelihood."""
 
     data: list[Observations]
     fields: dict[Observations, Field]
     route: Route
-    jacobian: float
 
 
 def _posed(
@@ -94,8 +93,7 @@ def _posed(
     spacing: float | None,
     backend: str,
 ) -> _Problem:
-    measured = _in_model(model, observations_of(walls))
-    data = [on_gaussian_scale(model, scan) for scan in measured]
+    data = [on_gaussian_scale(model, scan) for scan in _in_model(model, observations_of(walls))]
     fields = {scan: _gaussian_part(model.fields[scan.name], scan) for scan in data}
     route = choose_route(
         data,
@@ -109,7 +107,7 @@ def _posed(
         f.modulation and not f.is_plain for f in fields.values()
     ):
         raise InputError("a modulated sum, or one with a form, needs the observed likelihood")
-    return _Problem(data, fields, route, jacobian(model, measured))
+    return _Problem(data, fields, route)
 
 
 def _evaluate(problem: _Problem, leaders: Comm, team: Team) -> tuple[float, Route]:
@@ -127,7 +125,7 @@ def _evaluate(problem: _Problem, leaders: Comm, team: Team) -> tuple[float, Rout
         return value
 
     with Terms(route, team) as terms:
-        return float(sum(map_over_ranks(leaders, evaluate, problem.data))) + problem.jacobian, route
+        return float(sum(map_over_ranks(leaders, evaluate, problem.data))), route
 
 
 def _gaussian_part(field: Field, scan: Observations) -> Field:
@@ -151,13 +149,8 @@ def _least_scanner_sd(field: Field, scan: Observations, route: Route) -> float:
 
 def on_gaussian_scale(model: Model, scan: Observations) -> Observations:
     """The scan as values of the model's zero-mean field."""
-    return replace(scan, values=field_values(model, scan.name, scan.values))
-
-
-def jacobian(model: Model, data: list[Observations]) -> float:
-    """What a marginal transform adds to the log-density of the measured values."""
-    marginals = [(model.fields[scan.name].marginal, scan.values) for scan in data]
-    return sum(marginal.log_jacobian(values) for marginal, values in marginals if marginal)
+    values = field_values(model, scan.name, scan.values)
+    return replace(scan, values=values, marginal=model.fields[scan.name].marginal)
 
 
 def _in_model(model: Model, data: list[Observations]) -> list[Observations]:

@@ -14,6 +14,7 @@ from spdefem.geometry.wall import Wall
 from spdefem.inference.gridding import Gridding, interpolated, on_own_grid
 from spdefem.io.meshes.field_file import read_field_file
 from spdefem.model.form import Form, outward_sign
+from spdefem.model.marginal import Marginal
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.files import PathLike
@@ -39,7 +40,8 @@ def named_walls(scans: Scans, unit: str | None = None) -> list[tuple[str, Wall]]
 class Observations:
     """The values of the field `name` on the scan of this `number`, in mm. NaN is missing.
 
-    An offset is positive outward, as a form is.
+    An offset is positive outward, as a form is. With a `marginal`, the values are those of the
+    Gaussian field that it maps to the measured thickness.
     """
 
     number: int
@@ -48,6 +50,7 @@ class Observations:
     surface: Surface
     values: Array
     lowpass: float | None = None
+    marginal: Marginal | None = None
 
     def __post_init__(self) -> None:
         if not self.known.any():
@@ -57,6 +60,14 @@ class Observations:
     def known(self) -> Array:
         """Which nodes have a value."""
         return ~np.isnan(self.values)
+
+    @cached_property
+    def mean_log_jacobian(self) -> float:
+        """What the marginal adds to the log-density of a measured value, on average."""
+        if self.marginal is None:
+            return 0.0
+        thickness = self.marginal.thickness(self.values[self.known])
+        return self.marginal.log_jacobian(thickness) / len(thickness)
 
     @cached_property
     def chart(self) -> Chart | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from spdefem.inference.auto.fitting import fit_field, name_of
 from spdefem.inference.likelihoods.choice import Backend, Likelihood, Route, choose_route
-from spdefem.inference.loglik import jacobian, on_gaussian_scale
+from spdefem.inference.loglik import on_gaussian_scale
 from spdefem.inference.observations import Observations, Scans, named_walls, observations_of
 from spdefem.inference.paper.fitting import CandidateFits, Recipe, finish_leaders
 from spdefem.inference.parameters import Scales
@@ -18,7 +18,6 @@ from spdefem.inference.results import Fit, FittedFields, Selection
 from spdefem.inference.skew import fit_marginal, is_skewed
 from spdefem.model.candidates import Candidate, ModelName, candidates_named
 from spdefem.model.field import Field
-from spdefem.model.marginal import Marginal
 from spdefem.model.model import Model
 from spdefem.model.modulation import PAPER_PERIOD
 from spdefem.support.errors import InputError, require_count, require_positive, warn
@@ -100,7 +99,7 @@ def select(
         data = [on_gaussian_scale(outline, scan) for scan in measured]
         modulated = any(candidate.modulated for candidate in candidates)
         route = choose_route(data, likelihood, backend, spacing, modulated=modulated)
-        return _Problem(outline, measured, data, route)
+        return _Problem(outline, data, route)
 
     def solve(problem: _Problem, leaders: Comm, team: Team) -> Selection:
         if candidates:
@@ -108,7 +107,7 @@ def select(
             rows = problem.candidates(leaders, team, candidates, recipe, separate, period)
         else:
             rows = problem.auto(leaders, team)
-        selection = _ranked(rows, problem.outline, problem.measured, problem.route)
+        selection = _ranked(rows, problem.outline, problem.data, problem.route)
         _warn_about(selection, problem.data, bool(candidates))
         return selection
 
@@ -171,10 +170,9 @@ def _outline(data: list[Observations], nominal: float | None, skew: bool | None)
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
-    """The scans, the same as zero-mean data, and their likelihood."""
+    """The scans as zero-mean data, and their likelihood."""
 
     outline: Model
-    measured: list[Observations]
     data: list[Observations]
     route: Route
 
@@ -182,17 +180,13 @@ class _Problem:
     def _by_field(self) -> list[list[Observations]]:
         return [[scan for scan in self.data if scan.name == name] for name in self.outline.fields]
 
-    @property
-    def _marginal(self) -> Marginal | None:
-        return getattr(self.outline.fields.get("thickness"), "marginal", None)
-
     def auto(self, comm: Comm, team: Team) -> list[Row]:
         """Each field on its own, side by side. Later rows pair the simpler fits of each."""
         groups = self._by_field
 
         def fitted(group: list[Observations]) -> list[FittedFields]:
             with objective_on(teams.comm, group, Scales.of(group, self.route), team) as parts:
-                return fit_field(*parts, self._marginal)
+                return fit_field(*parts)
 
         with Teams(comm, max(comm.size // len(groups), 1)) as teams:
             found = teams.map(fitted, groups)
@@ -221,22 +215,20 @@ class _Problem:
                 scales = Scales.of(group, self.route, period)
                 parts = stack.enter_context(objective_on(comm, group, scales, team, modulated))
                 groups.append(CandidateFits(*parts, candidates, recipe))
-            finish_leaders(groups, candidates, self._marginal)
+            finish_leaders(groups, candidates)
         return [(c.name, [group[c] for group in groups]) for c in candidates]
 
 
-def _ranked(
-    rows: list[Row], outline: Model, measured: list[Observations], route: Route
-) -> Selection:
+def _ranked(rows: list[Row], outline: Model, data: list[Observations], route: Route) -> Selection:
     """Whole models from the fits to each group of fields, in order of AIC."""
-    transform, fits = jacobian(outline, measured), []
+    fits = []
     for name, parts in rows:
         fields = {
             key: replace(field, marginal=outline.fields[key].marginal)
             for part in parts
             for key, field in part.fields.items()
         }
-        loglik = sum(part.loglik for part in parts) + transform
+        loglik = sum(part.loglik for part in parts)
         notes = [note for part in parts for note in part.notes]
         if not (converged := all(part.converged for part in parts) and bool(np.isfinite(loglik))):
             notes.insert(0, "the fit did not converge, so its values are the last that it reached")
@@ -248,7 +240,7 @@ def _ranked(
             loglik=loglik,
             parameters=sum(part.parameters for part in parts) + skewed,
             paper_parameters=sum(part.paper_parameters or part.parameters for part in parts),
-            observations=int(sum(scan.known.sum() for scan in measured)),
+            observations=int(sum(scan.known.sum() for scan in data)),
             converged=converged,
             surrogate_loglik=sum(windows) if len(windows) == len(parts) else None,
             notes=tuple(dict.fromkeys(notes)),

@@ -7,7 +7,6 @@ import numpy as np
 from spdefem.inference.likelihoods.term import Need
 from spdefem.inference.objective import Objective, Optimum
 from spdefem.model.field import Field
-from spdefem.model.marginal import Marginal
 from spdefem.support.arrays import Array
 
 STEP = 1e-4
@@ -83,12 +82,12 @@ def _lengths_near(field: Field, near: Field) -> tuple[float, float]:
 
 
 def estimates(
-    optimum: Optimum, errors: Array, marginal: Marginal | None
+    objective: Objective, optimum: Optimum, errors: Array
 ) -> dict[str, dict[str, Estimate]]:
     """Each field's quantities, given the covariance `errors` of the parameters."""
     layout, result = optimum.layout, {}
     for name, field in optimum.fields.items():
-        own = marginal if name == "thickness" else None
+        own = next(scan.marginal for scan in objective.data if scan.name == name)
         field = replace(field, marginal=own)
         values = quantities(field)
         places = [place for place in layout.places(name)[1] if errors[place, place] > 0]

@@ -37,6 +37,7 @@ from spdefem.inference.observations import Observations
 from spdefem.model.candidates import CANDIDATES
 from spdefem.model.field import Field
 from spdefem.model.form import Form
+from spdefem.model.marginal import Marginal
 from spdefem.model.model import Model
 from spdefem.model.modulation import Modulation
 from spdefem.model.noise import Noise
@@ -313,6 +314,20 @@ def test_the_spectral_likelihood_ignores_what_registration_removes(shape):
         for own in (values, values + removed)
     )
     assert moved_away == pytest.approx(plain, rel=1e-9)
+
+
+@pytest.mark.parametrize("likelihood", ["spectral", "observed", "nodal"])
+def test_two_ways_to_write_one_log_normal_thickness_have_one_likelihood(likelihood):
+    """`3 exp(u / 3)` is `6 exp((2 u - 6 log 2) / 6)`."""
+    wall = Wall(grid_surface(14, 16), 3 * np.exp(np.random.default_rng(0).normal(0, 0.1, 224)))
+    first = Field(tau=2, eta=0.2, scanner_sd=0.1, marginal=Marginal(3, 0.1))
+    shift = Form([-6 * np.log(2)] * 2, height=15)
+    second = Field(tau=1, eta=0.2, scanner_sd=0.2, marginal=Marginal(6, 0.1), form=shift)
+    found, expected = (
+        loglik(Model({"thickness": field}, 3), wall, likelihood=likelihood)
+        for field in (first, second)
+    )
+    assert found == pytest.approx(expected, rel=1e-8)
 
 
 def test_observed_is_close_to_the_continuous_fields_density():

@@ -15,7 +15,6 @@ from spdefem.inference.results import FittedFields
 from spdefem.inference.uncertainty import covariance, estimates
 from spdefem.model.field import Field
 from spdefem.model.form import Form
-from spdefem.model.marginal import Marginal
 from spdefem.support.errors import InputError
 from spdefem.support.parallel import Teams
 from spdefem.support.progress import announce
@@ -23,7 +22,7 @@ from spdefem.support.progress import announce
 CLEARLY_MORE = 1.2
 
 
-def fit_field(objective: Objective, teams: Teams, marginal: Marginal | None) -> list[FittedFields]:
+def fit_field(objective: Objective, teams: Teams) -> list[FittedFields]:
     """The chosen field first, and then the simpler ones that it beat. Collective."""
     search = ComponentSearch(objective, teams)
     forms: dict[int, Form | None] = {0: None, **forms_of(objective.data)}
@@ -49,7 +48,7 @@ def fit_field(objective: Objective, teams: Teams, marginal: Marginal | None) -> 
     losers = [(o, terms) for count, o in simpler.items() if count < len(_field(chosen).components)]
     losers += [(by_form[0], 0)] if terms else []
     return [
-        _finished(search, chosen, terms, marginal),
+        _finished(search, chosen, terms),
         *sorted((_fitted(*loser) for loser in losers), key=lambda fit: fit.parameters - fit.loglik),
     ]
 
@@ -69,9 +68,7 @@ def _fitted(optimum: Optimum, form_terms: int) -> FittedFields:
     )
 
 
-def _finished(
-    search: ComponentSearch, optimum: Optimum, form_terms: int, marginal: Marginal | None
-) -> FittedFields:
+def _finished(search: ComponentSearch, optimum: Optimum, form_terms: int) -> FittedFields:
     """With the amplitudes that the Gaussian likelihood does not see, and with standard errors."""
     objective, ((name, field),) = search.objective, optimum.fields.items()
     table = Covariance(field)
@@ -93,7 +90,7 @@ def _finished(
         )
     if (count := len(field.components)) == search.most_components:
         notes.append(f"the {name} has {count} components, which is the most that a fit tries")
-    errors = estimates(optimum, covariance(objective, optimum), marginal)
+    errors = estimates(objective, optimum, covariance(objective, optimum))
     return replace(fit, fields={name: field}, notes=tuple(notes), estimates=errors)
 
 

@@ -60,7 +60,10 @@ class Terms(AbstractContextManager["Terms"]):
             if self._active is not None:
                 self._active.release()
             self._active = built.factors
-        return built.term.evaluate(field, need)
+        result = built.term.evaluate(field, need)
+        # The spectral likelihood counts fewer values than were measured, and so must the Jacobian.
+        result.loglik += result.count * scan.mean_log_jacobian
+        return result
 
     def _builder(self, field: Field) -> Callable[[Observations], _Built]:
         if self.route.likelihood == "observed":

@@ -15,7 +15,6 @@ from spdefem.inference.paper.surrogate import PAPER_WINDOW, central_window
 from spdefem.inference.results import FittedFields
 from spdefem.inference.uncertainty import covariance, estimates
 from spdefem.model.candidates import Candidate
-from spdefem.model.marginal import Marginal
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.parallel import Teams
@@ -73,7 +72,7 @@ class CandidateFits:
         flat = self.objective.maximise(layout, layout.point(stationary.fields), free=shared)
         return self._value(self.objective, optimum) - flat.loglik
 
-    def finish(self, candidate: Candidate, marginal: Marginal | None) -> None:
+    def finish(self, candidate: Candidate) -> None:
         """Constrain a leading candidate to the scans' sd, if asked, and give it standard errors."""
         optimum, notes = self.found[candidate], list[str]()
         if self.recipe.hold_sd and self.objective.scales.noisy and np.isfinite(optimum.loglik):
@@ -81,7 +80,7 @@ class CandidateFits:
         errors = covariance(self.estimator, optimum)
         fit = self._fitted(candidate, optimum, errors)
         self._fits[candidate] = replace(
-            fit, notes=(*notes, *fit.notes), estimates=estimates(optimum, errors, marginal)
+            fit, notes=(*notes, *fit.notes), estimates=estimates(self.estimator, optimum, errors)
         )
 
     def _value(self, objective: Objective, optimum: Optimum) -> float:
@@ -127,9 +126,7 @@ def _spectral_guesses(
         return Search(cheap, teams, recipe.two_stage).run(candidates)
 
 
-def finish_leaders(
-    groups: list[CandidateFits], candidates: list[Candidate], marginal: Marginal | None
-) -> None:
+def finish_leaders(groups: list[CandidateFits], candidates: list[Candidate]) -> None:
     """Finish the best candidate by AIC. If its constraint costs it the lead, finish the next."""
 
     def score(candidate: Candidate) -> float:
@@ -141,4 +138,4 @@ def finish_leaders(
         leader = leader if _stationary(leader) in finished else _stationary(leader)
         finished.add(leader)
         for group in groups:
-            group.finish(leader, marginal)
+            group.finish(leader)
