@@ -84,8 +84,11 @@ class Objective:
         return [results[position] for position in np.argsort(order)]
 
     def __call__(self, layout: Layout, point: Array, need: Need = Need.VALUE) -> Evaluation:
-        """Their sum, with derivatives in the layout's order."""
-        results = self.each(layout, point, need)
+        """The log-likelihood of all scans, with derivatives in the layout's order."""
+        return self.total(layout, self.each(layout, point, need), need)
+
+    def total(self, layout: Layout, results: list[Evaluation], need: Need) -> Evaluation:
+        """The sum of the terms that `each` gave."""
         loglik, energy, count = np.sum([(r.loglik, r.energy, r.count) for r in results], axis=0)
         total = Evaluation(float(loglik), energy, count)
         if need == Need.VALUE or not np.isfinite(loglik):

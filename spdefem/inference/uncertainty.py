@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spdefem.inference.likelihoods.term import Need
+from spdefem.inference.likelihoods.term import Evaluation
 from spdefem.inference.objective import Objective, Optimum
 from spdefem.model.field import Field
 from spdefem.support.arrays import Array
@@ -33,10 +33,9 @@ class Estimate:
     error: float
 
 
-def covariance(objective: Objective, optimum: Optimum) -> Array:
-    """The inverse information, with no variance across any limit that was reached. Collective."""
+def covariance(optimum: Optimum, here: Evaluation) -> Array:
+    """The inverse of the information `here`, with no variance in a parameter at its bound."""
     layout = optimum.layout
-    here = objective(layout, optimum.point, Need.INFORMATION)
     if here.information is None:
         return np.full((layout.size,) * 2, np.nan)
     free = np.eye(layout.size)[:, ~np.logical_or(*layout.limits.reached(optimum.point))]

@@ -9,6 +9,7 @@ from spdefem.inference.auto.covariances import Covariance
 from spdefem.inference.auto.form import forms_of, needed_gain
 from spdefem.inference.auto.local_amplitude import fit_local_amplitude
 from spdefem.inference.auto.part_amplitude import fit_part_amplitude
+from spdefem.inference.likelihoods.term import Need
 from spdefem.inference.notes import limit_notes
 from spdefem.inference.objective import Objective, Optimum
 from spdefem.inference.results import FittedFields
@@ -71,9 +72,10 @@ def _fitted(optimum: Optimum, form_terms: int) -> FittedFields:
 def _finished(search: ComponentSearch, optimum: Optimum, form_terms: int) -> FittedFields:
     """With the amplitudes that the Gaussian likelihood does not see, and with standard errors."""
     objective, ((name, field),) = search.objective, optimum.fields.items()
-    table = Covariance(field)
+    table, layout = Covariance(field), optimum.layout
+    terms = objective.each(layout, optimum.point, Need.INFORMATION)
     field = replace(field, local_amplitude=fit_local_amplitude(objective.data, field, table))
-    field = replace(field, part_amplitude=fit_part_amplitude(objective, optimum, field, table))
+    field = replace(field, part_amplitude=fit_part_amplitude(objective.data, terms, field, table))
     fit = _fitted(optimum, form_terms)
     notes = list(fit.notes)
     shown = np.mean([np.nanvar(scan.less_form(field.form)) for scan in objective.data]) ** 0.5
@@ -90,7 +92,8 @@ def _finished(search: ComponentSearch, optimum: Optimum, form_terms: int) -> Fit
         )
     if (count := len(field.components)) == search.most_components:
         notes.append(f"the {name} has {count} components, which is the most that a fit tries")
-    errors = estimates(objective, optimum, covariance(objective, optimum))
+    total = objective.total(layout, terms, Need.INFORMATION)
+    errors = estimates(objective, optimum, covariance(optimum, total))
     return replace(fit, fields={name: field}, notes=tuple(notes), estimates=errors)
 
 

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from spdefem.inference.auto.covariances import Covariance, amplitude_correlation, lags_between
-from spdefem.inference.likelihoods.term import TAU, Need, component_directions
-from spdefem.inference.objective import Objective, Optimum
+from spdefem.inference.likelihoods.term import TAU, Evaluation, component_directions
 from spdefem.inference.observations import Observations
 from spdefem.model.amplitude import PartAmplitude
 from spdefem.model.field import Field
@@ -20,16 +19,17 @@ LARGEST = 1.0  # The sd of a logarithm. Beyond it a sample would rest on the est
 
 
 def fit_part_amplitude(
-    objective: Objective, optimum: Optimum, field: Field, covariance: Covariance
+    data: list[Observations], terms: list[Evaluation], field: Field, covariance: Covariance
 ) -> PartAmplitude:
-    """A one-way analysis of variance of the logarithms of the scans' amplitudes. Collective.
+    """A one-way analysis of variance of the logarithms of the scans' amplitudes.
 
-    A scan's amplitude is measured twice: by its sd, which the long waves rule, and by the
-    likelihood, which the short ones rule. The spread is the mean of what each differs by beyond
-    chance. The uncertainty is the standard error of their mean.
+    `terms` has each scan's gradient and information at the fitted `field`. A scan's amplitude is
+    measured twice: by its sd, which comes mainly from long waves, and by the likelihood, which
+    mainly sees short ones. Each measure has a variance between the scans beyond what chance gives,
+    and the spread is the root of the mean of the two. The uncertainty is the standard error of the
+    mean amplitude.
     """
-    data, count = objective.data, len(objective.data)
-    terms = objective.each(optimum.layout, optimum.point, Need.INFORMATION)
+    count = len(data)
     taus = [component_directions(k)[TAU] for k in range(len(field.components))]
     slopes = np.array([term.gradient[taus].sum() for term in terms if term.gradient is not None])
     blocks = [t.information[np.ix_(taus, taus)] for t in terms if t.information is not None]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spdefem.inference.likelihoods.choice import Route, suits_spectral
+from spdefem.inference.likelihoods.term import Need
 from spdefem.inference.likelihoods.terms import Terms
 from spdefem.inference.notes import limit_notes
 from spdefem.inference.objective import Objective, Optimum
@@ -77,7 +78,7 @@ class CandidateFits:
         optimum, notes = self.found[candidate], list[str]()
         if self.recipe.hold_sd and self.objective.scales.noisy and np.isfinite(optimum.loglik):
             optimum, notes = held_to_sd(self.estimator, optimum)
-        errors = covariance(self.estimator, optimum)
+        errors = covariance(optimum, self.estimator(optimum.layout, optimum.point, Need.INFORMATION))
         fit = self._fitted(candidate, optimum, errors)
         self._fits[candidate] = replace(
             fit, notes=(*notes, *fit.notes), estimates=estimates(self.estimator, optimum, errors)

@@ -12,7 +12,7 @@ import numpy as np
 from spdefem.fem.kronecker import chain_operators
 from spdefem.fem.mesh.lattice import Axis
 from spdefem.fem.precision import Factors, Precision
-from spdefem.inference.likelihoods.term import Evaluation
+from spdefem.inference.likelihoods.term import Evaluation, Need
 from spdefem.inference.objective import Objective, Optimum
 from spdefem.inference.observations import Observations
 from spdefem.inference.paper.random_effects import of_new_part
@@ -110,7 +110,7 @@ def modulation_gain(field: Field, modulation: Modulation | None) -> float:
 def held_to_sd(objective: Objective, optimum: Optimum) -> tuple[Optimum, list[str]]:
     """The likeliest estimate with the scans' sd, if this one's clearly differs, and notes on it."""
     layout, scales = optimum.layout, objective.scales
-    errors = covariance(objective, optimum)
+    errors = covariance(optimum, objective(layout, optimum.point, Need.INFORMATION))
     modulation = of_new_part(optimum, errors)
     held, notes = [], []
     for name, field in optimum.fields.items():
