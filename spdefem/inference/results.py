@@ -39,6 +39,11 @@ class FittedFields:
     notes: tuple[str, ...] = ()
     estimates: dict[str, dict[str, Estimate]] = field(default_factory=dict)
 
+    @property
+    def aic(self) -> float:
+        """What these fields add to Akaike's criterion."""
+        return 2 * self.parameters - 2 * self.loglik
+
 
 @dataclass(frozen=True, kw_only=True)
 class Fit:

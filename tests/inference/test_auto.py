@@ -114,6 +114,14 @@ def test_a_barrel_stays_a_barrel_whichever_way_the_scans_normals_point():
     assert found == pytest.approx(expected)
 
 
+def test_the_chosen_model_is_written_where_aic_prefers_one_that_was_rejected(monkeypatch):
+    monkeypatch.setattr("spdefem.inference.auto.fitting.needed_gain", lambda terms: -100 * terms)
+    selection = sf.select(tubes(ROUGH, 2, np.zeros_like))
+    field = selection.best.fields["offset"]
+    assert field.form and field.part_amplitude.uncertainty > 0
+    assert selection.estimates["offset"]["sd"].value == pytest.approx(field.sd)
+
+
 def test_a_ring_that_all_parts_share_is_found_at_its_height():
     walls = tubes(ROUGH, 6, lambda z: 0.5 * np.exp(-(((z - 0.7) / 0.06) ** 2)))
     heights = np.linspace(0, 1, 101)

@@ -48,10 +48,9 @@ def fit_field(objective: Objective, teams: Teams) -> list[FittedFields]:
     simpler = {len(_field(o).components): o for o in sorted(path, key=search.score)}
     losers = [(o, terms) for count, o in simpler.items() if count < len(_field(chosen).components)]
     losers += [(by_form[0], 0)] if terms else []
-    return [
-        _finished(search, chosen, terms),
-        *sorted((_fitted(*loser) for loser in losers), key=lambda fit: fit.parameters - fit.loglik),
-    ]
+    best, rivals = _finished(search, chosen, terms), [_fitted(*loser) for loser in losers]
+    # The table is in order of AIC, which can prefer a model that the stricter tests above rejected.
+    return [best, *sorted((fit for fit in rivals if fit.aic > best.aic), key=lambda fit: fit.aic)]
 
 
 def _field(optimum: Optimum) -> Field:

@@ -131,7 +131,7 @@ def finish_leaders(groups: list[CandidateFits], candidates: list[Candidate]) -> 
     """Finish the best candidate by AIC. If its constraint costs it the lead, finish the next."""
 
     def score(candidate: Candidate) -> float:
-        return sum(g[candidate].parameters - g[candidate].loglik for g in groups)
+        return sum(group[candidate].aic for group in groups)
 
     finished = set()
     while (leader := min(candidates, key=score)) not in finished:
