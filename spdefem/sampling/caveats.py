@@ -8,6 +8,7 @@ import numpy as np
 from spdefem.geometry.assumptions import warn_about_surface
 from spdefem.geometry.chart import find_chart
 from spdefem.geometry.surface import Surface, area_vectors
+from spdefem.model.amplitude import PartAmplitude
 from spdefem.model.field import Field
 from spdefem.model.model import Model
 from spdefem.sampling.gaussian_sum import GaussianSum
@@ -80,9 +81,11 @@ def warn_of_gaussian_part(model: Model, names: Iterable[str], work: str) -> None
     """Say which random amplitudes `work` leaves out."""
     for name in names:
         field = model.fields[name]
+        part = field.part_amplitude or PartAmplitude()
         amplitudes = {
             "its local amplitude, which makes dents and seams": field.local_amplitude,
-            "its amplitude's variation from part to part": field.part_amplitude,
+            "its amplitude's variation from part to part": part.spread,
+            "the uncertainty of its fit": part.uncertainty or any(part.component_uncertainty),
         }
         if lost := [words for words, amplitude in amplitudes.items() if amplitude]:
-            warn(f"{work} only the Gaussian part of the {name}, without {', and '.join(lost)}")
+            warn(f"{work} only the Gaussian part of the {name}, without {', or '.join(lost)}")

@@ -129,6 +129,14 @@ def _require_one_frame(surface: Surface, gaps: Array) -> None:
         )
 
 
+def _normals_agree(scan: Surface, surface: Surface) -> bool:
+    """Whether the scan's offset is positive towards the same side of the wall as the part's."""
+    if scan is surface:
+        return True
+    nearest = cKDTree(surface.points).query(scan.points)[1]
+    return bool(np.vdot(scan.normals, surface.normals[nearest]) >= 0)
+
+
 def _with_places(surface: Surface, places: Array) -> tuple[Surface, Array]:
     """The surface with any `places` that are not its nodes added in no cell, and their rows."""
     gaps, rows = cKDTree(surface.points).query(places)
@@ -182,6 +190,8 @@ class Conditioned:
         values = {name: scan.fields.get(name, unmeasured) for name in model.fields}
         if np.isnan(list(values.values())).all():
             raise InputError(f"the scan has no values of the model's {' or '.join(model.fields)}")
+        if "offset" in values and not _normals_agree(scan.surface, surface):
+            values["offset"] = -values["offset"]
         warn_of_forms_left_out(self._model, surface, form)
         warn_of_gaussian_part(self._model, model.fields, "conditioning uses")
         on_part = form_values(self._model, surface, form)
@@ -270,7 +280,8 @@ def condition(
 
     Args:
         model: What is known of all such parts.
-        scan: Values of this very part, in the frame of `surface`.
+        scan: Values of this very part, in the frame of `surface`. The normals of the two meshes
+            may point to opposite sides of the wall.
         surface: Where the results are wanted. By default it is the scan's own, so that the scan's
             gaps are filled.
         as_is: Solve on exactly this mesh, with free edges.

@@ -116,6 +116,18 @@ def test_a_scan_of_nothing_or_of_another_part_is_refused():
         sf.condition(model, elsewhere, TILTED)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("amplitude", [None, sf.PartAmplitude()])
+def test_a_dent_stays_a_dent_on_a_mesh_whose_normals_point_the_other_way(amplitude):
+    field = sf.Field.from_scales(sd=0.5, across=80, smooth=True, scanner_sd=0.01)
+    model = sf.Model({"offset": replace(field, part_amplitude=amplitude)})
+    tube = sf.cylinder(diameter=40, length=30, spacing=5)
+    turned, seen = replace(tube, cells={"tri3": tube.triangles[:, ::-1]}), tube.heights < 12
+    given = sf.condition(model, sf.Wall(tube, offset=np.where(seen, -0.5, np.nan)), turned)
+    radii = np.hypot(*next(given.sample()).points[seen, :2].T)
+    assert radii == pytest.approx(19.5, abs=0.05)
+
+
 SUM = replace(
     sf.Field.from_scales(sd=0.4, across=60, along=40, smooth=True)
     + sf.Field.from_scales(sd=0.2, across=9),
