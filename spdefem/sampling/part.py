@@ -106,6 +106,7 @@ class Part(ImperfectWall):
             np.concatenate(cells), np.concatenate(types), self.surface.points.copy()
         )
         displacement = self.fields.get("offset", np.zeros(1))[:, None] * self.surface.normals
+        displacement += 0.0 if self.drift is None else self.drift
         for name, values in {**self.floored().fields, "displacement": displacement}.items():
             mesh.point_data[name] = values.copy()
         return mesh

@@ -45,3 +45,10 @@ def test_a_pyvista_mesh_warps_to_the_imperfect_shape(cells):
     mesh = sf.Part(tube, offset=np.full(len(tube.points), 2.0)).to_pyvista()
     assert mesh.area == pytest.approx(np.pi * 40 * 30, rel=0.002)
     assert mesh.warp_by_vector("displacement").area == pytest.approx(np.pi * 44 * 30, rel=0.002)
+
+
+def test_a_pyvista_mesh_s_displacement_includes_the_drift():
+    panel = sf.panel(width=20, height=20, spacing=10)
+    part = sf.Part(panel, offset=np.ones(9), drift=np.tile([0, 0, 0.5], (9, 1)))
+    moved = part.to_pyvista().warp_by_vector("displacement").points
+    assert moved == pytest.approx(panel.points + panel.normals + [0, 0, 0.5])
