@@ -13,7 +13,7 @@ def configure(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
     add_scans(parser, "auto")
     add = parser.add_argument
-    add("-o", "--output", required=True, metavar="MODEL.json", help="the best model")
+    add("-o", "--output", required=True, metavar="MODEL.json", help="file for the best model")
     add(
         "--model",
         default="auto",
@@ -23,23 +23,35 @@ def configure(parser: ArgumentParser) -> None:
         "{isotropic,anisotropic}-{stationary,nonstationary}-{white,smooth,oscillatory}",
     )
     add("--table", metavar="FILE.csv", help="also write the ranking, with notes on every fit")
-    add("--separate", action="store_true", help="give each field its own H, noise and modulation")
+    add("--separate", action="store_true", help="fit a candidate to each field on its own")
     add(
         "--skew",
         action=BooleanOptionalAction,
-        help="skewed thickness (default: if the data show it)",
+        help="force or forbid a skewed thickness (default: if the scans show one)",
     )
-    add("--thickness", type=float, help="nominal wall in mm, for scans that measured none")
-    add("--period", type=float, default=100.0, help="of the modulation, in mm (default: 100)")
+    add("--thickness", type=float, help="nominal wall thickness in mm, if the scans have none")
     add(
-        "--surrogate", type=int, metavar="N", help="estimate on the central N x N nodes (paper: 50)"
+        "--period",
+        type=float,
+        default=100.0,
+        help="period of a non-stationary candidate, in mm (default: 100)",
+    )
+    add(
+        "--surrogate",
+        type=int,
+        metavar="N",
+        help="fit the candidates to the central N x N nodes only (the paper takes 50)",
     )
     add("--free-sd", action="store_true", help="never constrain a candidate to the scans' sd")
-    add("--two-stage", action="store_true", help="fit the modulation alone, as the paper does")
+    add(
+        "--two-stage",
+        action="store_true",
+        help="fit a candidate's modulation after its other parameters, as the paper does",
+    )
 
 
 def run(args: Namespace, comm: Comm) -> Outcome:
-    """Fit, rank, and write the best model."""
+    """Fit, order by AIC, and write the best model."""
     from spdefem.inference.selection import select
     from spdefem.io.meshes.field_file import read_field_file
 

@@ -8,7 +8,7 @@ from spdefem.support.parallel import Comm
 
 def configure(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
-    parser.add_argument("model", metavar="MODEL.json")
+    parser.add_argument("model", metavar="MODEL.json", help="the model to evaluate")
     add_scans(parser, "observed")
 
 

@@ -13,8 +13,12 @@ from spdefem.support.parallel import Comm, on_root
 def configure(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
     add_part(parser)
-    parser.add_argument("-n", type=int, default=10, help="modes (default: %(default)s)")
-    parser.add_argument("--field", choices=["offset", "thickness"], help="(default: offset)")
+    parser.add_argument("-n", type=int, default=10, help="number of modes (default: %(default)s)")
+    parser.add_argument(
+        "--field",
+        choices=["offset", "thickness"],
+        help="the field to expand (default: offset, if the model has one)",
+    )
     parser.add_argument(
         "--coefficients",
         nargs="+",
@@ -27,7 +31,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, comm: Comm) -> Outcome:
-    """Compute the modes on one rank, and write each at one standard deviation."""
+    """Compute the modes on one process, and write each at one standard deviation."""
     return on_root(comm, lambda: _run_alone(args))
 
 

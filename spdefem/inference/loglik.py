@@ -30,19 +30,21 @@ def loglik(
 ) -> float:
     """The log-likelihood of a model's Gaussian part on scans. Collective over `comm`.
 
-    It covers the fields that the scans and the model share, with values in mm. Only values of one
-    likelihood on the same scans can be compared.
+    It covers the fields that the scans and the model share, with values in mm. Two results can be
+    compared only if they are of the same likelihood and the same scans.
 
     Args:
         model: The model. Its local and part amplitudes are left out.
         scans: Walls, or field files that `prepare` wrote.
         likelihood: `observed` is the exact density of noisy values in a window on a larger field,
             `spectral` is Whittle's approximation on a plane or a cylinder, and `nodal` the paper's.
-        spacing: That of the observed likelihood's working mesh, by default chosen from the data.
+            On low-passed scans `observed` is replaced by `spectral`, with a warning.
+        spacing: The cell size of the observed likelihood's working mesh, in mm. By default it is
+            chosen from the scans.
         backend: `fem` computes with DOLFINx and MUMPS, also where a fast path exists.
         comm: The MPI communicator. By default this process works alone.
-        ranks_per_mesh: How many processes share one mesh. By default a large scan gets all that
-            the other scans leave. Only rank 0 reads the scans.
+        ranks_per_mesh: How many processes share one mesh. By default the processes are divided
+            among large scans. Only process 0 reads the scans.
 
     Returns:
         The natural logarithm of the likelihood.
@@ -132,7 +134,7 @@ def _gaussian_part(field: Field, scan: Observations) -> Field:
     if field.local_amplitude or (field.part_amplitude and field.part_amplitude.spread):
         warn(f"the likelihood is that of the {scan.name}'s Gaussian part, without its amplitudes")
     if field.form and not field.form.suits(scan.height, scan.radius):
-        warn(f"{scan.label} is unlike the parts that showed the model's form, so that is left out")
+        warn(f"the model's form is left out: {scan.label} is not of the fitted parts' design")
         field = replace(field, form=None)
     return replace(field, local_amplitude=None, part_amplitude=None)
 

@@ -19,10 +19,10 @@ def limit_notes(optimum: Optimum) -> list[str]:
             subject = f"component {number + 1} of the {name}" if field.others else f"the {name}"
             notes += _on_component(optimum, name, number, subject)
         if scales.noisy and field.scanner_sd < 1e-3 * scales.sds[name]:
-            notes.append(f"the measurement noise of the {name} ran to its limit of zero")
+            notes.append(f"the measurement noise of the {name} was estimated as zero")
     factors = map(least_factor, optimum.coefficients.reshape(-1, COEFFICIENTS))
     if min(factors, default=1) < 1.2 * LEAST_FACTOR:
-        notes.append("tau(z) or eta(z) ran to its positive limit, as outliers can make it do")
+        notes.append("the variation with height is as strong as a fit allows: look for outliers")
     return list(dict.fromkeys(notes))
 
 
@@ -44,12 +44,12 @@ def _on_component(optimum: Optimum, name: str, number: int, subject: str) -> Ite
     elif lengths.max() < scales.step:
         yield f"{subject} has a correlation length below the spacing of the points"
     if "h1" in low | high:
-        yield f"the anisotropy of {subject} ran to its limit, h1 / h2 = {field.h[0] ** 2:.0e}"
+        yield f"{subject} is as anisotropic as a fit allows, with h1 / h2 = {field.h[0] ** 2:.0e}"
     if (field.noise.eta or 0) > 10 * scales.largest_symbol:
-        yield f"the {field.noise.kind} noise ran to its white limit, which is no failure"
+        yield f"white driving noise describes {subject} as well as {field.noise.kind} noise does"
     elif (field.band_wavelength or np.inf) < LEAST_POINTS_PER_BAND * scales.spacing[1]:
         yield f"the bands of {subject} are only a few points long: a finer scan would confirm them"
     elif "cosine" in high:
-        yield "theta ran to its limit of zero: the noise is smooth, with no oscillation"
+        yield f"{subject} shows no bands: its theta is zero, which makes the driving noise smooth"
     elif "cosine" in low:
         yield f"the bands of {subject} are as regular as a fit allows: almost exactly periodic"

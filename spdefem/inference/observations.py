@@ -20,7 +20,7 @@ from spdefem.support.errors import InputError
 from spdefem.support.files import PathLike
 
 Scans = Wall | PathLike | Iterable[Wall | PathLike]
-PROBED_POINTS = 4000
+SAMPLED_POINTS = 4000
 
 
 def named_walls(scans: Scans, unit: str | None = None) -> list[tuple[str, Wall]]:
@@ -121,20 +121,20 @@ class Observations:
         """The scan's largest dimension."""
         return float(np.ptp(self.surface.points[self.known], axis=0).max())
 
-    def neighbours(self, rank: int) -> tuple[Array, Array, float]:
-        """Some measured nodes, the `rank`-th nearest measured node to each, and how far it is."""
+    def neighbours(self, nth: int) -> tuple[Array, Array, float]:
+        """Some measured nodes, the `nth` nearest measured node to each, and how far it is."""
         nodes, tree = np.flatnonzero(self.known), self._tree
-        chosen = np.linspace(0, len(nodes) - 1, min(len(nodes), PROBED_POINTS)).astype(int)
-        distances, found = tree.query(tree.data[chosen], [min(rank + 1, len(nodes))])
+        chosen = np.linspace(0, len(nodes) - 1, min(len(nodes), SAMPLED_POINTS)).astype(int)
+        distances, found = tree.query(tree.data[chosen], [min(nth + 1, len(nodes))])
         return nodes[chosen], nodes[found[:, 0]], float(np.median(distances))
 
     def nearest(self, nodes: Array, count: int) -> Array:
         """The `count` measured nodes that are nearest to each of `nodes`."""
         return np.flatnonzero(self.known)[self._tree.query(self.surface.points[nodes], count)[1]]
 
-    def semivariance(self, rank: int) -> float:
-        """Half the mean squared difference between nodes and their `rank`-th nearest."""
-        first, second, _ = self.neighbours(rank)
+    def semivariance(self, nth: int) -> float:
+        """Half the mean squared difference between nodes and their `nth` nearest."""
+        first, second, _ = self.neighbours(nth)
         return float(np.mean((self.values[first] - self.values[second]) ** 2)) / 2
 
     @cached_property
@@ -142,8 +142,8 @@ class Observations:
         """The side of the square that one measured point has to itself."""
         if self.grid is not None:
             return float(np.sqrt(np.prod(self.grid.spacing)))
-        rank = min(30, int(self.known.sum()) // 3 + 1)
-        return self.neighbours(rank)[2] * (np.pi / rank) ** 0.5
+        nth = min(30, int(self.known.sum()) // 3 + 1)
+        return self.neighbours(nth)[2] * (np.pi / nth) ** 0.5
 
     @cached_property
     def _tree(self) -> cKDTree:

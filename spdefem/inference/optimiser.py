@@ -1,4 +1,4 @@
-"""Natural gradient ascent under linear constraints.
+"""Fisher scoring under linear constraints.
 
 Each step maximises the quadratic model that the Fisher matrix gives, corrected by the last few
 secants, within the constraints and a trust region. A line search then makes sure of a gain.

@@ -24,9 +24,8 @@ Fields = Mapping[str, Field]
 LEAST_FACTOR = 0.05  # On tau(z) and eta(z).
 LEAST_SCANNER_SD = 1e-6  # Of the data's sd.
 LARGEST_STRETCH = 100.0
-LARGEST_RING_STRETCH = (
-    400.0  # In a sum: a weld band is a few mm high, and runs across a whole panel.
-)
+# In a sum: a weld band is a few mm high, and runs across a whole panel.
+LARGEST_RING_STRETCH = 400.0
 # Of the scans' size. A longer component fits no better, and its sd would be pure extrapolation.
 LONGEST_IN_SUM = 0.6
 # The spectral likelihood resolves a peak of the spectrum down to a width of 4%.

@@ -52,13 +52,14 @@ class Fit:
     Attributes:
         name: One of the paper's candidates, or what the model is made of.
         model: The model, in mm.
-        loglik: Its log-likelihood. Without modulation, `loglik` of the model gives the same.
+        loglik: Its log-likelihood. For a stationary model, `sf.loglik` gives this value with the
+            same `likelihood` and `spacing`.
         parameters: The number of identifiable parameters in the likelihood.
         paper_parameters: The number as the paper counts it, for its candidates.
         observations: The number of measured values.
         converged: Whether the optimiser reached a maximum.
         surrogate_loglik: The log-likelihood on the scans' central windows, in the paper's recipe.
-        notes: What the data did not pin down.
+        notes: Remarks on what the scans could not determine.
 
     Examples:
         >>> truth = sf.Model({"offset": sf.Field.from_scales(sd=0.1, across=20)})
@@ -96,7 +97,7 @@ class Selection:
 
     Attributes:
         ranking: The fits in order of AIC, best first.
-        likelihood: The one that estimated and ranked them: `observed`, `spectral` or `nodal`.
+        likelihood: The likelihood that was maximised: `observed`, `spectral` or `nodal`.
         estimates: The best model's quantities with their standard errors, by field and by name.
         backend: What computed the likelihood: `fem`, or the fast path `fourier` or `grid`.
 

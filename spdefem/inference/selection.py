@@ -48,20 +48,22 @@ def select(
 ) -> Selection:
     """Fit models to scans by maximum likelihood, and rank them. Collective over `comm`.
 
-    One likelihood estimates every model, ranks them and gives the standard errors. The models are
-    in mm, as are the lengths here.
+    One likelihood estimates every model, ranks them and gives the standard errors. The models and
+    the arguments are in mm.
 
     Args:
         scans: Walls, or field files that `prepare` wrote.
         models: `auto` chooses each field's components, form and random amplitudes. `stationary`,
             `all` or one name stand for the paper's candidates, of one component.
-        likelihood: By default `spectral` on planes and cylinders, and `observed` elsewhere. `nodal`
-            is the paper's, and takes the paper's candidates alone.
+        likelihood: By default `spectral` on dense scans of planes and cylinders, and `observed`
+            elsewhere. `nodal` is the paper's. Like `surrogate` and `two_stage`, it turns
+            `models="auto"` into `stationary`.
         separate: Give each field of a candidate its own H, noise and modulation, as `auto` does.
         skew: Force or forbid a skewed thickness. By default it is fitted where the scans show one.
-        thickness: The nominal wall, for scans that measured none.
-        period: That of a candidate's modulation.
-        spacing: That of the observed likelihood's working mesh, by default chosen from the data.
+        thickness: The nominal wall thickness, for scans that measured none.
+        period: The period of a non-stationary candidate's modulation.
+        spacing: The cell size of the observed likelihood's working mesh. By default it is chosen
+            from the scans.
         surrogate: Estimate candidates on the central window of so many nodes a side (paper: 50).
         two_stage: Fit a candidate's modulation after its other parameters, as the paper does.
         hold_sd: Constrain the best candidate to the scans' sd, if its own clearly differs.
@@ -129,7 +131,7 @@ def fit(
         scans: Walls, or field files that `prepare` wrote.
         model: `auto`, or the paper's candidates: `stationary`, `all` or one name.
         likelihood: As in `select`, which has more options.
-        thickness: The nominal wall in mm, for scans that measured none. Solver decks need one.
+        thickness: The nominal wall thickness in mm, for scans that measured none. Decks need one.
         backend: `fem` computes with DOLFINx and MUMPS, also where a fast path exists.
         comm: The MPI communicator. By default this process works alone.
 

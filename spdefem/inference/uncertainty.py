@@ -18,7 +18,7 @@ class Estimate:
 
     Attributes:
         value: The estimate. Lengths are in mm.
-        error: Its standard error, or NaN where the value ran to a limit.
+        error: Its standard error, or NaN where the value reached a limit of the fit.
 
     Examples:
         >>> truth = sf.Model({"offset": sf.Field.from_scales(sd=0.1, across=20)})

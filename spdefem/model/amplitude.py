@@ -12,7 +12,7 @@ LARGEST_LOG_SD = 3.0  # Beyond it, nearly all of the variance lies in draws that
 
 @dataclass(frozen=True)
 class LocalAmplitude:
-    """The factor `exp(sigma g(x) - sigma^2)` that gathers a field into dents and seams.
+    """The factor `exp(sigma g(x) - sigma^2)` that concentrates a field in dents and seams.
 
     g is a smooth Gaussian field of unit sd. The factor's mean square is one, so the field keeps
     its sd.
@@ -23,7 +23,7 @@ class LocalAmplitude:
         along: Its correlation length along the build direction.
 
     Raises:
-        InputError: A number is negative or not finite.
+        InputError: `sigma` is not between 0 and 3, or a length is not positive.
 
     Examples:
         >>> dents = sf.LocalAmplitude(sigma=0.5, across=150, along=300)
@@ -53,12 +53,14 @@ class PartAmplitude:
     Args:
         spread: The sd of the logarithm of the amplitude, from part to part. This factor's mean
             square is one, so the field's sd is the root mean square over all parts.
-        uncertainty: What is added to that, in quadrature, because few parts were scanned.
+        uncertainty: The standard error of the logarithm of the fitted amplitude, which is large
+            if few parts were scanned. It gives a second factor on all components.
         component_uncertainty: For each component, the standard error of the logarithm of its sd.
-            Each is drawn independently. Both kinds of uncertainty have a median of one.
+            It gives that component a factor of its own. The factors of both kinds of uncertainty
+            have a median of one.
 
     Raises:
-        InputError: A number is negative or not finite.
+        InputError: A number is not between 0 and 3.
 
     Examples:
         >>> sf.Field(tau=3, eta=0.01, part_amplitude=sf.PartAmplitude(spread=0.3)).is_plain

@@ -24,7 +24,8 @@ class Field:
     Each component u solves `(eta(z) - div H grad)(tau(z) u) = Z`, with `H = diag(h1, h1, h2)`. The
     first five arguments are those of the leading component, which alone is the paper's model. Add
     fields to make a sum. `sd`, `correlation` and `correlation_lengths` describe the whole sum,
-    without its modulation and its form.
+    without its modulation and its form. For a skewed thickness they describe the Gaussian field,
+    and `Model.sd` gives the sd of the thickness itself.
 
     Args:
         tau: Divides the component, and so sets its size.
@@ -32,10 +33,10 @@ class Field:
         h: H across and along the build direction.
         noise: The driving noise Z, which sets the texture.
         modulation: How tau and eta vary with height.
-        scanner_sd: The sd of the measurement noise, which is no part of a sample.
+        scanner_sd: The sd of the measurement noise, which samples leave out.
         marginal: For a skewed thickness, the map from the field to the thickness.
         others: The further components, each a stationary field of `tau`, `eta`, `h` and `noise`.
-        form: What all like parts share.
+        form: The fixed profile over the height that all parts of one design share.
         local_amplitude: The factor s, which makes dents and seams.
         part_amplitude: The factor a, which is drawn once for each part.
 

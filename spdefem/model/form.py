@@ -14,13 +14,13 @@ LIKE_HEIGHT, LIKE_RADIUS = 1.35, 1.2
 
 @dataclass(frozen=True)
 class Form:
-    """A profile over the height that every like part has, such as a barrel, a taper or a ring.
+    """A profile over the height that all parts of one design share, such as a barrel or a ring.
 
     Args:
         values: The deviation at evenly spaced heights from the bottom of a part to its top. A
             cubic spline joins them. On a curved wall, an offset's form is positive outward,
             whichever way the mesh's normals point.
-        height: The height of the parts that showed it.
+        height: The height of the parts that it was measured on.
         radius: Their radius, if they were cylinders.
 
     Raises:
@@ -64,7 +64,7 @@ class Form:
         return float(np.ptp(self.values))
 
     def suits(self, height: float, radius: float | None) -> bool:
-        """Whether a part of this height and radius (None for no cylinder) is like the scanned."""
+        """Whether a part has about the scanned parts' size. Only a cylinder has a `radius`."""
         if self.radius is None or radius is None:
             return self.radius is radius and _near(height, self.height, LIKE_HEIGHT)
         return _near(height, self.height, LIKE_HEIGHT) and _near(radius, self.radius, LIKE_RADIUS)

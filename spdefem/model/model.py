@@ -28,7 +28,7 @@ class Model:
 
     Args:
         fields: The `thickness`, the `offset` (the mid-surface imperfection), or both.
-        mean_thickness: Needed with a thickness field. With an offset alone it is the nominal wall.
+        mean_thickness: Needed with a thickness field. Without one it is the wall's even thickness.
         unit: The unit of every length.
 
     Raises:
@@ -75,7 +75,7 @@ class Model:
         return html_table(table(self.fields, self.unit)) + words
 
     def sd(self, name: str) -> float:
-        """The sd of the `thickness` or the `offset`, without modulation or scanner noise."""
+        """The sd of the `thickness` or the `offset`, without modulation, form or scanner noise."""
         field = self.fields[name]
         return field.marginal.sd(field.sd) if field.marginal else field.sd
 
@@ -106,7 +106,7 @@ class Model:
             tau12: tau between the faces.
             eta11: eta of each face.
             eta12: eta between the faces.
-            mean_thickness: The mean wall.
+            mean_thickness: The mean wall thickness.
             h: H across and along the build direction.
             noise: The driving noise of both faces.
             modulation: How tau and eta vary with height.

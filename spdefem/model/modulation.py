@@ -77,7 +77,7 @@ class Modulation:
     Args:
         period: The length after which the factors repeat.
         tau: The coefficients g of tau, as four pairs.
-        eta: Those of eta.
+        eta: The coefficients of eta.
         spread: Random effects: each new part draws its own coefficients about these.
 
     Raises:

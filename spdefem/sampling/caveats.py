@@ -16,7 +16,7 @@ from spdefem.support.errors import warn
 
 TRIALS = 500
 MOST_LOST = 0.1
-PROBES = 8
+CHECKED_NODES = 8
 MOST_SD_CHANGE = 0.15
 
 
@@ -50,7 +50,7 @@ def warn_about_part(model: Model, surface: Surface) -> None:
             worst = max(field.components, key=lambda u: u.sd**2 * lost_variance(u, surface))
             across, along = worst.correlation_lengths
             warn(
-                f"the mesh is too coarse to carry the {name}: its cells lose about {lost:.0%} of "
+                f"the mesh is too coarse to resolve the {name}: its cells lose about {lost:.0%} of "
                 f"the variance. Nodes at most {along / 5:.2g} {surface.unit} apart along the build "
                 f"direction and {across / 5:.2g} across would keep it"
             )
@@ -59,7 +59,7 @@ def warn_about_part(model: Model, surface: Surface) -> None:
 def warn_of_another_sd(total: GaussianSum, surface: Surface) -> None:
     """Say where the part's shape changes the sd, from its exact value at a few nodes."""
     areas = np.cumsum(surface.node_areas)
-    count = PROBES if find_chart(surface) is None else 1
+    count = CHECKED_NODES if find_chart(surface) is None else 1
     nodes = np.searchsorted(areas, areas[-1] * (np.arange(count) + 0.5) / count)
     loads = np.arange(len(areas)) == nodes[:, None]
     name, field = total.name, total.field

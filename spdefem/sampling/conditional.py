@@ -235,7 +235,11 @@ class Conditioned:
 
     @property
     def sd(self) -> Wall:
-        """The sd of thickness and offset at each node. On a large mesh it is good to 4%."""
+        """The sd of thickness and offset at each node.
+
+        For a sum of components, or on a large mesh, it is estimated from 400 draws and has a
+        standard error of 3.5%.
+        """
         sds = {name: sd for name, (_, sd) in self._moments.items()}
         return Wall(self._surface, sds.get("thickness"), sds.get("offset"))
 
@@ -273,7 +277,7 @@ def condition(
     form: FormChoice = "auto",
     backend: Backend = "auto",
 ) -> Conditioned:
-    """Narrow a model down to the one part that was partly scanned.
+    """Condition a model on a scan of one part, so that its samples agree with that scan.
 
     This is kriging, with the model's form as the mean. It uses a field's Gaussian part alone, and
     warns if the field also has a local amplitude or a part amplitude.

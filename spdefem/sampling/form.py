@@ -27,7 +27,7 @@ def forms_carried(model: Model, surface: Surface, choice: FormChoice) -> list[st
 def form_values(
     model: Model, surface: Surface, choice: FormChoice, points: Array | None = None
 ) -> dict[str, Array]:
-    """The form at the part's nodes, or at other `points` of it, for each field that carries one."""
+    """The form at the part's nodes, or at other `points` of it, for each field that gets one."""
     values = {}
     for name in forms_carried(model, surface, choice):
         if form := model.fields[name].form:

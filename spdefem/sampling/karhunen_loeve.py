@@ -30,7 +30,8 @@ LEAST_SHARE = 1e-13
 class Modes:
     """The leading modes of a field's Gaussian part, as `modes` gives them.
 
-    The field is `mean + coefficients @ shapes`, for independent standard normal coefficients.
+    The field is `mean + coefficients @ shapes`, for independent standard normal coefficients. A
+    thickness field is the deviation from the mean thickness, before any skewing transform.
 
     Attributes:
         model: The model, in the surface's unit.
@@ -39,7 +40,7 @@ class Modes:
         shapes: A row for each mode, at one standard deviation.
         variances: What each mode adds to the field's variance, averaged over the part.
         total_variance: What all modes add, those that were not computed included.
-        mean: The model's form at the nodes, if the part carries it.
+        mean: The model's form at the nodes, or None if the part does not get it.
 
     Examples:
         >>> model = sf.Model({"offset": sf.Field.from_scales(sd=0.1, across=80)})
@@ -101,7 +102,7 @@ def modes(
     as_is: bool = False,
     form: FormChoice = "auto",
 ) -> Modes:
-    """Find the shapes that carry most of a field's variance: its Karhunen-Loeve modes.
+    """Find the shapes that explain most of a field's variance: its Karhunen-Loeve modes.
 
     They describe the field's Gaussian part, and a warning says if it also has a local amplitude or
     a part amplitude. A modulation that differs from part to part is taken at its mean.

@@ -9,7 +9,7 @@ from scipy import fft
 
 import spdefem as sf
 from spdefem.geometry.gaps import fill_filtered_gaps, lowpass
-from spdefem.inference.paper.hold import modulation_gain
+from spdefem.inference.paper.sd_constraint import modulation_gain
 
 WHITE = sf.Field(tau=4.4, eta=0.05, h=(4, 0.25))
 BY_HEIGHT = sf.Modulation(tau=[[0.25, 0], [0, -0.15], [0, 0], [0, 0]])
@@ -100,7 +100,7 @@ def test_millimetres_and_metres_give_the_same_model():
     name = "anisotropic-stationary-oscillatory"
     in_mm, in_m = (sf.select(w, models=name) for w in (wall, wall.in_unit("m")))
     assert sf.loglik(in_mm.best, wall.in_unit("m")) == pytest.approx(sf.loglik(in_mm.best, wall))
-    # The ascent stops within sqrt(2 x 0.002) standard errors of the maximum.
+    # The optimiser stops within sqrt(2 x 0.002) standard errors of the maximum.
     for key, estimate in in_mm.estimates["offset"].items():
         assert abs(in_m.estimates["offset"][key].value - estimate.value) < 0.06 * estimate.error
 
@@ -149,11 +149,11 @@ def test_a_shape_scan_and_a_thickness_map_make_one_model():
 
 
 @pytest.mark.filterwarnings("ignore:the model gives")
-def test_a_field_that_no_candidate_describes_is_held_to_the_measured_sd():
+def test_a_field_that_no_candidate_describes_is_constrained_to_the_measured_sd():
     rng, smooth = np.random.default_rng(0), sf.Field(tau=1, eta=0.4, noise=sf.Noise("smooth", 0.4))
     values = window(smooth.with_sd(0.3), 100, rng) + 0.002 * rng.normal(size=(100, 100))
     wall = sf.Wall(grid_surface(100, 100), offset=values.ravel())
-    held, free = (
+    constrained, free = (
         sf.select(wall, models="isotropic-stationary-white", hold_sd=hold) for hold in (True, False)
     )
 
@@ -162,11 +162,11 @@ def test_a_field_that_no_candidate_describes_is_held_to_the_measured_sd():
             np.mean([p.offset.var() for p in sf.sample(selection.best, wall.surface, n=60)]) ** 0.5
         )
 
-    assert sampled_sd(held) == pytest.approx(values.std(), rel=0.1)
+    assert sampled_sd(constrained) == pytest.approx(values.std(), rel=0.1)
     assert sampled_sd(free) != pytest.approx(values.std(), rel=0.25)
-    assert "held to the scans' sd" in held.ranking[0].notes[0]
-    found = sf.loglik(held.best, wall, likelihood=held.likelihood)
-    assert found == pytest.approx(held.ranking[0].loglik, abs=0.01)
+    assert "constrained to the scans' sd" in constrained.ranking[0].notes[0]
+    found = sf.loglik(constrained.best, wall, likelihood=constrained.likelihood)
+    assert found == pytest.approx(constrained.ranking[0].loglik, abs=0.01)
 
 
 @pytest.mark.parametrize("noise", NOISES.values())

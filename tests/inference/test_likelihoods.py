@@ -120,7 +120,7 @@ def test_nodal_is_the_papers_block_system(candidate, tau12):
 @all_twelve
 def test_nodal_gradient_and_fisher_matrix(candidate):
     field = example(candidate)
-    term = NodalTerm(NodalMesh(Factors(assemble(TILTED)), probes=None), lambda _: VALUES[0])
+    term = NodalTerm(NodalMesh(Factors(assemble(TILTED)), vectors=None), lambda _: VALUES[0])
     assert_gradient_is_slope(term, field)
     slopes = differences(lambda f: dense.precision(f, POINTS, TRIANGLES), field)
     scaled = np.linalg.solve(dense.precision(field, POINTS, TRIANGLES), slopes)
@@ -136,11 +136,11 @@ def test_grid_path_equals_general_path(candidate, shape):
         surface = Lattice(Axis(2.5 * np.arange(10), 25.0), Axis(7 + 2.5 * np.arange(13))).surface()
     values = np.random.default_rng(2).normal(0, 0.3, len(surface.points))
     fast = term_of(surface, values, "nodal", "grid")
-    general = NodalTerm(NodalMesh(Factors(assemble(surface)), probes=None), lambda _: values)
+    general = NodalTerm(NodalMesh(Factors(assemble(surface)), vectors=None), lambda _: values)
     found, expected = (t.evaluate(example(candidate), Need.INFORMATION) for t in (fast, general))
     assert found.loglik == pytest.approx(expected.loglik, rel=1e-11)
     assert_close(found.gradient, expected.gradient, 1e-9)
-    # The grid's Fisher matrix leaves out 4 corners of n nodes; under modulation it uses probes.
+    # The grid's Fisher matrix leaves out 4 corners of n nodes, and is stochastic under modulation.
     tolerance = 0.2 if candidate.modulated else 1e-9 if shape == "cylinder" else 4 / len(values)
     assert_close(found.information, expected.information, tolerance)
 
@@ -149,7 +149,7 @@ def test_grid_gradient_at_theta_zero():
     surface, field = grid_surface(6, 7), example(CANDIDATES[8], noise=Noise("oscillatory", 0.3, 0))
     values = np.random.default_rng(2).normal(0, 0.3, 42)
     fast = term_of(surface, values, "nodal", "grid")
-    general = NodalTerm(NodalMesh(Factors(assemble(surface)), probes=None), lambda _: values)
+    general = NodalTerm(NodalMesh(Factors(assemble(surface)), vectors=None), lambda _: values)
     assert_close(*(t.evaluate(field, Need.GRADIENT).gradient for t in (fast, general)), 1e-9)
 
 

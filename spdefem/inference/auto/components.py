@@ -25,8 +25,8 @@ from spdefem.support.parallel import Teams
 
 Start = tuple[Layout, Array]
 
-# Of several starts, so many stay in the race for so many steps of the optimiser.
-HEATS = ((None, 2), (2, 5), (1, 20))
+# In each round, how many of the best starts are kept, and how many optimiser steps they get.
+ROUNDS = ((None, 2), (2, 5), (1, 20))
 TRIAL_TOLERANCE = 0.2
 TOLERANCE = 0.01
 MOST_REVISIONS = 2
@@ -111,7 +111,7 @@ class ComponentSearch:
     def _best(self, tried: list[Start], rival: Optimum | None = None) -> Optimum:
         """The best fit from these starts, or the `rival` where none beats it."""
         found = [Optimum(layout, point, -np.inf, False) for layout, point in tried]
-        for kept, steps in HEATS:
+        for kept, steps in ROUNDS:
 
             def advanced(optimum: Optimum, steps: int = steps) -> Optimum:
                 if optimum.converged:

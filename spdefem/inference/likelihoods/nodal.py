@@ -19,42 +19,42 @@ from spdefem.model.field import Field
 from spdefem.model.form import Form
 from spdefem.support.arrays import Array
 
-PROBES = 32
-INFORMATION_PROBE_VALUES = 25_000
+TRACE_VECTORS = 32
+INFORMATION_VALUES = 25_000
 
 
-def probe_draws(precision: Precision, probes: int | None, seed: int = 0) -> Array:
-    """Fields whose outer products sum to `Q^-1`: on average, or exactly for no `probes`."""
+def trace_draws(precision: Precision, vectors: int | None, seed: int = 0) -> Array:
+    """Fields whose outer products sum to `Q^-1`: on average, or exactly if `vectors` is None."""
     size = precision.normals_per_draw
-    if probes is None:
+    if vectors is None:
         return precision.draw(np.eye(size))
-    return precision.draw(random_signs(size, probes, seed) / probes**0.5)
+    return precision.draw(random_signs(size, vectors, seed) / vectors**0.5)
 
 
-def information_probes(unknowns: int) -> int:
-    """How many probes estimate the information. Each averages over all the unknowns already."""
-    return int(np.clip(INFORMATION_PROBE_VALUES // unknowns, 2, 16))
+def information_vectors(unknowns: int) -> int:
+    """How many random vectors estimate the information. Each averages over all the unknowns."""
+    return int(np.clip(INFORMATION_VALUES // unknowns, 2, 16))
 
 
 class NodalMesh:
     """What the nodal likelihood needs of a mesh, whatever the data.
 
-    Traces come from sparse solves with `probes` random vectors, or with every unit vector for None.
+    Traces are estimated with so many random `vectors`, or found with every unit vector for None.
     """
 
-    def __init__(self, factors: Factors, probes: int | None = PROBES) -> None:
-        self.factors, self.probes = SumFactors(factors), probes
+    def __init__(self, factors: Factors, vectors: int | None = TRACE_VECTORS) -> None:
+        self.factors, self.vectors = SumFactors(factors), vectors
         self.logdet_gradient = lru_cache(1)(self._logdet_gradient)
         self.information = lru_cache(1)(self._information)
 
     def _logdet_gradient(self, field: Field) -> Array:
         (precision,) = self.factors.precisions(field)
-        return quadratic_forms(precision, probe_draws(precision, self.probes))
+        return quadratic_forms(precision, trace_draws(precision, self.vectors))
 
     def _information(self, field: Field) -> Array:
         (precision,) = self.factors.precisions(field)
-        probes = self.probes and information_probes(precision.operators.size)
-        return fisher_information(precision, probe_draws(precision, probes))
+        vectors = self.vectors and information_vectors(precision.operators.size)
+        return fisher_information(precision, trace_draws(precision, vectors))
 
 
 class NodalTerm:
@@ -74,7 +74,7 @@ class NodalTerm:
         if need >= Need.GRADIENT:
             forms = quadratic_forms(precision, values)
             result.gradient = (self.mesh.logdet_gradient(field) - forms) / 2
-            result.gradient_noise = 1 / self.mesh.probes if self.mesh.probes else 0.0
+            result.gradient_noise = 1 / self.mesh.vectors if self.mesh.vectors else 0.0
         if need >= Need.INFORMATION:
             result.information = self.mesh.information(field)
         return result

@@ -18,7 +18,7 @@ from spdefem.inference.likelihoods.derivatives import (
     spectrum_and_slopes,
 )
 from spdefem.inference.likelihoods.grid_determinant import GridDeterminant
-from spdefem.inference.likelihoods.nodal import information_probes, probe_draws
+from spdefem.inference.likelihoods.nodal import information_vectors, trace_draws
 from spdefem.inference.likelihoods.term import (
     COSINE,
     DIRECTIONS,
@@ -116,7 +116,7 @@ class NodalGrid:
         if field.modulation is not None:
             factors, weights = self._sampled_chains
             precision = Precision(factors, field)
-            draws = probe_draws(precision, information_probes(len(weights)))
+            draws = trace_draws(precision, information_vectors(len(weights)))
             return fisher_information(precision, draws * np.sqrt(weights)[:, None])
         eigenvalues = self.lattice.across.eigenvalues, self.lattice.along.eigenvalues
         slopes = np.reshape(spectrum_and_slopes(field, *eigenvalues)[1], (-1, self.lattice.size))

@@ -36,7 +36,7 @@ from spdefem.model.form import Form
 from spdefem.support.arrays import Array
 
 # A stationary fit ends with differences of the exact likelihood, so it needs fewer.
-STATIONARY_PROBES, MODULATED_PROBES = 8, 16
+STATIONARY_VECTORS, MODULATED_VECTORS = 8, 16
 
 
 class Design:
@@ -74,12 +74,12 @@ class Design:
         forms[SCANNER] = -2 * np.square(residuals / field.scanner_sd).sum()
         return forms
 
-    def _expected_forms(self, field: Field, probes: int | None) -> Array:
+    def _expected_forms(self, field: Field, vectors: int | None) -> Array:
         """The mean of `forms` over simulated scans: the derivatives of `-log det Cov`."""
         precisions = self.factors.precisions(field)
         ends = np.cumsum([precision.normals_per_draw for precision in precisions])
         size = ends[-1] + self.interpolation.shape[0]
-        signs = np.eye(size) if probes is None else random_signs(size, probes) / probes**0.5
+        signs = np.eye(size) if vectors is None else random_signs(size, vectors) / vectors**0.5
         *for_components, for_noise = np.split(signs, ends)
         fields = sum(map(Precision.draw, precisions, for_components))
         scans = self.interpolation @ fields + field.scanner_sd * for_noise
@@ -117,11 +117,11 @@ class ObservedTerm:
         loglik = -(logdet + energy + len(values) * (LOG_2PI + 2 * np.log(sd))) / 2
         result = Evaluation(weight * loglik, weight * energy, weight * len(values))
         if need >= Need.GRADIENT:
-            probes = MODULATED_PROBES if field.modulation else STATIONARY_PROBES
-            expected = design.expected_forms(field, None if self.exact else probes)
+            vectors = MODULATED_VECTORS if field.modulation else STATIONARY_VECTORS
+            expected = design.expected_forms(field, None if self.exact else vectors)
             found = design.forms(field, precisions, means, residuals)
             result.gradient = weight * (expected - found) / 2
-            result.gradient_noise = 0.0 if self.exact else weight / probes
+            result.gradient_noise = 0.0 if self.exact else weight / vectors
         if need >= Need.INFORMATION:
             result.information = weight * self._information(field, precisions, means, residuals)
         return result

@@ -49,8 +49,8 @@ def _scattered_step(scan: Observations) -> float:
     step = max(POINTS_PER_NODE**0.5 * scan.spacing, (area / MOST_LATTICE_NODES) ** 0.5)
     negligible = max(1.5 * scan.semivariance(1), 0.002 * np.nanvar(scan.values))
     while area / step**2 > MOST_REFINED_NODES:
-        rank = round(np.pi * (1.25 * step / scan.spacing) ** 2 / 2)
-        if scan.semivariance(rank) > negligible:
+        nth = round(np.pi * (1.25 * step / scan.spacing) ** 2 / 2)
+        if scan.semivariance(nth) > negligible:
             break
         step *= 1.25
     return step

@@ -9,8 +9,8 @@ from spdefem.inference.likelihoods.term import Need
 from spdefem.inference.likelihoods.terms import Terms
 from spdefem.inference.notes import limit_notes
 from spdefem.inference.objective import Objective, Optimum
-from spdefem.inference.paper.hold import held_to_sd
 from spdefem.inference.paper.random_effects import of_new_part
+from spdefem.inference.paper.sd_constraint import constrained_to_sd
 from spdefem.inference.paper.search import Found, Search
 from spdefem.inference.paper.surrogate import PAPER_WINDOW, central_window
 from spdefem.inference.results import FittedFields
@@ -77,8 +77,10 @@ class CandidateFits:
         """Constrain a leading candidate to the scans' sd, if asked, and give it standard errors."""
         optimum, notes = self.found[candidate], list[str]()
         if self.recipe.hold_sd and self.objective.scales.noisy and np.isfinite(optimum.loglik):
-            optimum, notes = held_to_sd(self.estimator, optimum)
-        errors = covariance(optimum, self.estimator(optimum.layout, optimum.point, Need.INFORMATION))
+            optimum, notes = constrained_to_sd(self.estimator, optimum)
+        errors = covariance(
+            optimum, self.estimator(optimum.layout, optimum.point, Need.INFORMATION)
+        )
         fit = self._fitted(candidate, optimum, errors)
         self._fits[candidate] = replace(
             fit, notes=(*notes, *fit.notes), estimates=estimates(self.estimator, optimum, errors)
@@ -94,7 +96,7 @@ class CandidateFits:
     ) -> FittedFields:
         scales, notes = self.objective.scales, limit_notes(optimum)
         if candidate.modulated and len(scales.scans) == 1:
-            notes.append("one scan shows no spread, so every new part gets its modulation")
+            notes.append("with one scan, every sample varies with height just as that scan does")
         modulation = of_new_part(optimum, errors)
         return FittedFields(
             fields={n: replace(f, modulation=modulation) for n, f in optimum.fields.items()},

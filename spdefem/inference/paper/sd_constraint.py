@@ -107,12 +107,12 @@ def modulation_gain(field: Field, modulation: Modulation | None) -> float:
     return float((weights @ np.hstack(drawn)).sum() / (weights @ without).sum())
 
 
-def held_to_sd(objective: Objective, optimum: Optimum) -> tuple[Optimum, list[str]]:
+def constrained_to_sd(objective: Objective, optimum: Optimum) -> tuple[Optimum, list[str]]:
     """The likeliest estimate with the scans' sd, if this one's clearly differs, and notes on it."""
     layout, scales = optimum.layout, objective.scales
     errors = covariance(optimum, objective(layout, optimum.point, Need.INFORMATION))
     modulation = of_new_part(optimum, errors)
-    held, notes = [], []
+    constrained, notes = [], []
     for name, field in optimum.fields.items():
         if min(field.correlation_lengths) < LEAST_POINTS_PER_LENGTH * scales.step:
             continue
@@ -123,15 +123,15 @@ def held_to_sd(objective: Objective, optimum: Optimum) -> tuple[Optimum, list[st
             slopes = variance.miss(layout, optimum.point, gain, slopes=True)[1]
             allowed = np.fmin(2 * np.sqrt(slopes @ errors @ slopes), MOST_MISS)
         if abs(miss) > allowed:
-            held.append((variance, gain))
+            constrained.append((variance, gain))
             notes.append(
-                f"the {name} was held to the scans' sd: by likelihood alone it had "
+                f"the {name} was constrained to the scans' sd: the unconstrained fit gave "
                 f"{np.exp(miss):.2f} times that, so one component does not describe this wall"
             )
 
     def penalty(point: Array, total: Evaluation) -> None:
         """A stiff one on each miss, with Gauss-Newton's curvature."""
-        for variance, gain in held:
+        for variance, gain in constrained:
             miss, slopes = variance.miss(layout, point, gain, total.gradient is not None)
             total.loglik -= variance.count * miss**2 / 2
             if total.gradient is not None:
@@ -139,7 +139,7 @@ def held_to_sd(objective: Objective, optimum: Optimum) -> tuple[Optimum, list[st
             if total.information is not None:
                 total.information += variance.count * np.outer(slopes, slopes)
 
-    if held:
+    if constrained:
         shared = slice(layout.modulation.start)
         optimum = objective.maximise(layout, optimum.point, free=shared, penalty=penalty)
     return optimum, notes
