@@ -153,12 +153,14 @@ def test_the_spread_between_parts_is_found():
     assert found.sd == pytest.approx(0.3 * np.mean(factors**2) ** 0.5, rel=0.1)
 
 
-def test_two_scans_give_a_wider_distribution_than_twenty():
-    walls = panels(ROUGH, 20, 40)
-    few, many = (sf.fit(walls[:count]).fields["offset"] for count in (2, 20))
-    rng = np.random.default_rng(0)
-    widths = [np.log([f.draw_amplitudes(rng) for _ in range(500)]).std() for f in (few, many)]
-    assert widths[0] > 2 * widths[1]
+@pytest.mark.slow
+def test_the_uncertainty_that_samples_draw_is_the_error_of_repeated_fits():
+    """On scans that are many correlation lengths wide, where the lengths' errors matter little."""
+    walls = panels(sf.Field.from_scales(sd=0.3, across=6, smooth=True), 32, 40)
+    fields = [sf.fit(walls[k : k + 2]).fields["offset"] for k in range(0, 32, 2)]
+    scores = [np.log(field.sd / 0.3) / field.part_amplitude.uncertainty for field in fields]
+    # The rms of 16 standard normals lies in this range 99 times in 100.
+    assert 0.57 < np.sqrt(np.mean(np.square(scores))) < 1.46
 
 
 @pytest.mark.slow

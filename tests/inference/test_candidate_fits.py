@@ -195,6 +195,7 @@ def test_filling_the_holes_of_a_filtered_scan_keeps_its_spectrum():
     rng = np.random.default_rng(0)
     noisy = window(BANDED, 120, rng) + 0.05 * rng.standard_normal((120, 120))
     whole = lowpass(noisy, (1, 1), 4)
+    # Of 120 cosines, those up to the 60th have a wavelength of 4 mm or more.
     filled = fill_filtered_gaps(as_scanned(whole, rng, noise=0), (61, 61))
     # Just past the field's own waves, where any leak from them shows.
     found, true = (np.mean(fft.dctn(v)[:40, 20:35] ** 2) for v in (filled, whole))

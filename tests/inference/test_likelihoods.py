@@ -18,7 +18,7 @@ from spdefem.fem.mesh.working_mesh import as_given
 from spdefem.fem.precision import Factors
 from spdefem.geometry.surface import Surface
 from spdefem.geometry.wall import Wall
-from spdefem.inference.likelihoods.choice import choose_route
+from spdefem.inference.likelihoods.choice import Route, choose_route
 from spdefem.inference.likelihoods.nodal import NodalMesh, NodalTerm
 from spdefem.inference.likelihoods.observed import Design, ObservedTerm
 from spdefem.inference.likelihoods.scan_mesh import scan_mesh
@@ -34,6 +34,8 @@ from spdefem.inference.likelihoods.term import (
 from spdefem.inference.likelihoods.terms import Terms, waves_of
 from spdefem.inference.loglik import loglik
 from spdefem.inference.observations import Observations
+from spdefem.inference.paper.search import family_of
+from spdefem.inference.parameters import Layout, Scales
 from spdefem.model.candidates import CANDIDATES
 from spdefem.model.field import Field
 from spdefem.model.form import Form
@@ -115,6 +117,21 @@ def test_nodal_is_the_papers_block_system(candidate, tau12):
     wall = Wall(TILTED, 3.5 + VALUES[0] + VALUES[1], (VALUES[0] - VALUES[1]) / 2)
     model = Model.from_coupled(**paper, mean_thickness=3.5)
     assert loglik(model, wall, likelihood="nodal") == pytest.approx(expected, rel=1e-11, abs=1e-8)
+
+
+@all_twelve
+def test_a_candidate_has_the_precision_of_each_that_it_is_said_to_contain(candidate):
+    scales = Scales.of(
+        [Observations(0, "offset", "", TILTED, VALUES[0])], Route("nodal", "fem"), 40
+    )
+    layout = Layout(family_of(candidate), scales)
+    steps = [candidate.anisotropic, candidate.modulated, candidate.noise != "white"]
+    assert len(candidate.nested) == sum(steps)
+    for field in map(example, candidate.nested):
+        own = field.modulation and np.ravel([field.modulation.tau, field.modulation.eta])
+        within = layout.field(layout.point({"offset": field}, own), "offset", 0)
+        assert within.noise.kind == candidate.noise
+        assert_close(*(dense.precision(f, POINTS, TRIANGLES) for f in (within, field)), 1e-8)
 
 
 @all_twelve
@@ -211,7 +228,7 @@ def test_the_observed_likelihood_of_a_sum_with_a_form_is_a_dense_gaussian():
         interpolation @ dense_covariance(field, mesh.points, mesh.triangles) @ interpolation.T
     )
     heights = (POINTS[:, 2] - POINTS[:, 2].min()) / np.ptp(POINTS[:, 2])
-    law = multivariate_normal(
+    law = multivariate_normal(  # The mean is the parabola through the form's three values.
         1.6 * heights * (1 - heights), covariance + 0.07**2 * np.eye(len(interpolation))
     )
     found = loglik(Model({"offset": field}), Wall(TILTED, offset=VALUES[0]))

@@ -70,6 +70,7 @@ def test_the_fit_on_an_irregular_mesh_is_the_dense_maximum():
 def test_h_has_one_parameter_since_its_scale_is_eta_s_and_tau_s():
     (wall,) = panels(CANDIDATES[8], 30, 1)[1]
     fit = select(wall, models="anisotropic-stationary-oscillatory").ranking[0]
+    # Each field's tau and eta, the noise's eta and theta, and h1. The paper also counts h2.
     assert (fit.parameters, fit.paper_parameters) == (7, 8)
     scaled = {
         name: replace(

@@ -1,4 +1,4 @@
-"""Fits to the measured shells."""
+"""Fits to the measured shells. Their radii are those in the README of the data."""
 
 import numpy as np
 import pytest
@@ -29,14 +29,18 @@ def test_the_default_fit_finds_the_barrel_of_r04_and_the_dent_of_sst_1(data):
 
     scan, barrel = fitted("efre_2014_r04", 150)
     assert np.std(scan.offset - barrel.form.on(scan.surface.heights)) < 0.4 * np.std(scan.offset)
-    # Band-passed near its buckling wavelength the scan has a kurtosis of about 30: sigma 0.76.
+    # Band-passed round a wavelength of 9 sqrt(R t), the scan has a kurtosis of about 30. The local
+    # amplitude's is 3 exp(4 sigma^2), which gives 0.76.
     assert fitted("rtu_2014_SST_1_LASER", 250)[1].local_amplitude.sigma == pytest.approx(
         0.76, rel=0.2
     )
 
 
-def test_samples_have_the_measured_sd_though_the_ends_hold_artefacts(data):
-    wall = shell(data, "r25", 151.32, 0)
-    model = sf.fit(wall, "anisotropic-stationary-oscillatory")
-    sds = [part.offset.std() for part in sf.sample(model, wall.surface, n=30)]
-    assert np.mean(sds) == pytest.approx(wall.offset.std(), rel=0.1)
+def test_a_candidate_fitted_to_r25_with_its_end_artefacts_predicts_r26(data):
+    """The fit is constrained to the sd of r25, so it is judged on the twin that it has not seen."""
+    model = sf.fit(shell(data, "r25", 151.32, 0), "anisotropic-stationary-oscillatory")
+    twin = shell(data, "r26", 150.76, 0)
+    sds = [part.offset.std() for part in sf.sample(model, twin.surface, n=30)]
+    assert np.mean(sds) == pytest.approx(twin.offset.std(), rel=0.1)
+    # This is gstlearn's estimate of the measurement noise on r26, as above.
+    assert model.fields["offset"].scanner_sd == pytest.approx(0.0152, rel=0.15)

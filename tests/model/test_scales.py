@@ -147,6 +147,7 @@ def test_the_marginal_is_positive_monotone_and_has_its_inverse_and_slope(scale, 
 
 
 def test_the_marginal_with_no_skew_is_log_normal():
+    # A log-normal's sd is median sqrt(exp(s^2) (exp(s^2) - 1)), and here s is 0.3.
     expected = 3.5 * np.sqrt(np.exp(0.09) * np.expm1(0.09))
     assert Marginal(3.5, 0.2).sd(3.5 * 0.3) == pytest.approx(expected)
 

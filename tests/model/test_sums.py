@@ -32,6 +32,7 @@ def test_a_sum_has_the_scales_of_its_closed_form():
     assert total.sd == pytest.approx(0.5)
     assert (total.tau, total.eta, total.h) == (WAVES.tau, WAVES.eta, WAVES.h)
     across, along = total.correlation_lengths
+    # The components' shares of the variance are 0.4^2 and 0.3^2 of 0.5^2.
     for lag, long, short in ((across, 200, 10), (along, 300, 5)):
         found = 0.64 * matern(lag, long) + 0.36 * matern(lag, short)
         assert found == pytest.approx(matern(1, 1), abs=1e-3)
