@@ -175,7 +175,7 @@ class Layout:
 
         def component(number: int, kind: NoiseKind) -> dict:
             h1, cosine = values.get(("h1", number), 1.0), values.get(("cosine", number))
-            theta = cosine and math.acos(min(cosine - 1, 1)) / math.pi
+            theta = cosine and _theta(cosine)
             noise = Noise(kind, values.get(("noise_eta", number)), theta)
             tau, eta = values["tau", number], values["eta", number]
             return {"tau": tau, "eta": eta, "h": (h1, 1 / h1), "noise": noise}
@@ -273,3 +273,8 @@ class Layout:
             rows = linalg.block_diag(*[period] * 2 * len(self.scales.scans))
             rows = np.pad(rows, ((0, 0), (self.modulation.start, 0)))
         return rows, np.full(len(rows), LEAST_FACTOR - 1)
+
+
+def _theta(cosine: float) -> float:
+    """From `1 + cos(pi theta)`. At the bound of 2, acos would turn a rounding error into 1e-8."""
+    return math.acos(cosine - 1) / math.pi if cosine < 2 - 1e-12 else 0.0

@@ -162,6 +162,13 @@ def test_grid_path_equals_general_path(candidate, shape):
     assert_close(found.information, expected.information, tolerance)
 
 
+def test_theta_is_zero_within_rounding_of_its_bound():
+    scales = Scales.of([Observations(0, "offset", "", TILTED, VALUES[0])], Route("nodal", "fem"))
+    layout = Layout(family_of(CANDIDATES[2]), scales)
+    point = layout.point({"offset": example(CANDIDATES[1])})
+    assert layout.field(point - 1e-15, "offset").noise.theta == 0
+
+
 def test_grid_gradient_at_theta_zero():
     surface, field = grid_surface(6, 7), example(CANDIDATES[8], noise=Noise("oscillatory", 0.3, 0))
     values = np.random.default_rng(2).normal(0, 0.3, 42)
