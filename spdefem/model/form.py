@@ -70,7 +70,7 @@ class Form:
         return _near(height, self.height, LIKE_HEIGHT) and _near(radius, self.radius, LIKE_RADIUS)
 
 
-def outward_sign(points: Array, triangles: Array, up: ArrayLike) -> int:
+def outward_sign(points: Array, triangles: Array, up: tuple[float, ...]) -> int:
     """-1 on a wall whose normals point inward, where a barrel is a negative offset; else 1."""
     first, second, third = points[triangles.T]
     horizontal = np.eye(3) - np.outer(up, up)
