@@ -53,7 +53,7 @@ def _add_meshing(shape: ArgumentParser) -> None:
         type=float,
         required=True,
         metavar="S",
-        help="size of a cell: one length, or two (across, and along z)",
+        help="size of a cell: one length, or two (across, and up the wall)",
     )
     shape.add_argument(
         "--cells",

@@ -145,7 +145,7 @@ def hollow_section(
         corner_radius: The mid-surface's radius at a corner, under half the width.
         length: Its length along z, the build direction.
         spacing: The size of a cell: one length, or a pair (round the wall, along z).
-            It is rounded so that whole cells fit.
+            It is rounded so that whole cells fit each flat, and at least three each corner.
         cells: The kind of cell. `quad8` suits most shell solvers.
         unit: The unit of all of these lengths.
 
@@ -166,7 +166,9 @@ def hollow_section(
     side = _count(width - 2 * corner_radius, across)
     corner = _count(math.pi / 2 * corner_radius, across, 3)
     sizes |= {"side_columns": side, "corner_columns": corner}
-    return _mesh("hollow_section", sizes, 4 * (side + corner), _count(length, along), cells, unit)
+    columns, rows = 4 * (side + corner), _count(length, along)
+    # A row of nodes begins in the middle of a flat, which an odd count puts within a cell.
+    return _mesh("hollow_section", sizes, columns, rows, cells, unit, first_corner=side % 2)
 
 
 def source_folder() -> Path:
@@ -194,8 +196,15 @@ def _count(length: float, spacing: float, least: int = 1) -> int:
 
 
 def _mesh(
-    shape: str, sizes: dict[str, float], columns: int, rows: int, cells: str, unit: str
+    shape: str,
+    sizes: dict[str, float],
+    columns: int,
+    rows: int,
+    cells: str,
+    unit: str,
+    first_corner: int = 0,
 ) -> Surface:
+    """`first_corner` is the first node of a row at which a quadratic cell begins."""
     require_unit(unit)
     if cells not in CELLS:
         raise InputError(f"unknown kind of cell {cells!r}: use {', '.join(CELLS)}")
@@ -211,7 +220,7 @@ def _mesh(
     sequence = _row_by_row(points, rows * order, closed=shape != "panel")
     points = _snapped(points[sequence].reshape(rows * order + 1, -1, 3), shape)
     if cells in QUADRATIC:
-        lattice = np.arange(len(points)).reshape(2 * rows + 1, -1)
+        lattice = np.roll(np.arange(len(points)).reshape(2 * rows + 1, -1), -first_corner, axis=1)
         lattice = lattice if shape == "panel" else np.hstack([lattice, lattice[:, :1]]).T
         quadratic = {cells: _quadratic_cells(lattice, cells)}
         return Surface(*without_unused(points, quadratic), unit=unit)

@@ -59,6 +59,17 @@ def test_quadratic_cells_have_their_middle_nodes_between_their_corners():
         assert np.allclose(nodes[:, corners:], (ends + np.roll(ends, -1, axis=1)) / 2)
 
 
+@pytest.mark.parametrize("cells", ["tri6", "quad8"])
+@pytest.mark.parametrize("side_cells", [1, 2, 3])
+def test_a_hollow_sections_cells_end_where_its_flats_do(cells, side_cells):
+    spacing = (30 / side_cells, 10)
+    tube = shapes.hollow_section(width=40, corner_radius=5, length=10, spacing=spacing, cells=cells)
+    across = np.abs(tube.points[tube.cells[cells], :2]).min(axis=2)  # Under 15 on a flat.
+    flat, bent = (across < 15 + 1e-6).all(axis=1), (across > 15 - 1e-6).all(axis=1)
+    assert (flat | bent).all()
+    assert flat.mean() == pytest.approx(side_cells / (side_cells + 3))
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
