@@ -220,7 +220,7 @@ def _doubts_of_cells(surface: Surface, command: object) -> Iterator[str]:
     if command is None and {"tri3", "quad4"} & surface.cells.keys():
         yield (
             "the deck has linear shells, which can give wrong buckling loads in CalculiX: "
-            "S3 has been 65% too high. Compare with S8R or S6"
+            "with S3 the load can be 65% too high. Compare with S8R or S6"
         )
 
 

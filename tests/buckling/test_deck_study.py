@@ -104,6 +104,16 @@ def test_loads_that_cannot_be_scaled_are_warned_of(study):
         assert study(preloaded, n=0).perfect_load == pytest.approx(CLASSICAL, rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:.*had not dropped")
+@pytest.mark.parametrize("reaction", [None, "foot"])
+def test_cards_that_calculix_ignores_are_named(study, reaction):
+    step = (lambda _: "*Step\n*Static\n*Boundary\nhead, 3, 3, -0.01") if reaction else buckling(1)
+    text = plate(step).replace("*Step", "*Bound\nsides, 1, 1\n*Step")
+    text = text.replace("nset=all", "nset=all, system=R")
+    with pytest.warns(sf.SpdefemWarning, match=r"CalculiX ignored SYSTEM on \*NODE, \*BOUND,"):
+        study(text, n=0, reaction=reaction)
+
+
 def test_the_peak_reaction_of_a_set(study, tmp_path):
     def steps(_):
         shorten = (

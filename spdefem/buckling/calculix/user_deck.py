@@ -11,6 +11,7 @@ from spdefem.buckling.calculix.solver import Job, find_solver, numbers, require_
 from spdefem.buckling.engine import Attempt, RunFailed
 from spdefem.buckling.results import Quantity
 from spdefem.buckling.run import Run
+from spdefem.io.decks.structure import listed
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.text import decode
@@ -27,6 +28,10 @@ UNSCALABLE = {"TEMPERATURE", "INITIALCONDITIONS", "SUBMODEL", "CONTACTPAIR"}
 KEYWORD_LINE = re.compile(r"^[ \t]*\*(?!\*)([^,\n]*)[^\n]*\n?", re.MULTILINE)
 DATA_LINE = re.compile(r"^[ \t]*[^*\s][^\n]*", re.MULTILINE)
 FACTORS = re.compile(r"MODE NO +BUCKLING\s+FACTOR\s*\n((?: +\d+ +\S+ *\n)+)")
+IGNORED = re.compile(
+    r"(?:parameter not recognized:\s*([^=\s]+).*|cannot be inter\s*preted:)"
+    r"\s*\*WARNING.*Card image:\s*(\*[^,\s]*)"
+)
 TOTAL_FORCE = re.compile(r"total force \S+ for set (\S+) and time +(\S+)\s+(\S+ +\S+ +\S+) *\n")
 
 
@@ -46,6 +51,16 @@ def _cards(deck: bytes) -> list[_Card]:
         _Card("".join(head[1].split()).upper(), head[0], text[head.end() : end])
         for head, end in zip(heads, starts[1:], strict=True)
     ]
+
+
+def _ignored_cards(log: str) -> list[str]:
+    """A note of what CalculiX left out: it goes on after a card that it does not know."""
+    names = [f"{option} on {card}" if option else card for option, card in IGNORED.findall(log)]
+    note = (
+        f"CalculiX ignored {listed(names, 30)}, which it does not know. If the geometry, loads or "
+        "supports depend on that, the value is wrong"
+    )
+    return [note] if names else []
 
 
 class BucklingFactor:
@@ -90,9 +105,10 @@ class BucklingFactor:
                 process.wait()
                 attempt.files[".dat"] = results = process.text("job.dat")
                 require_success(process)
+                notes = _ignored_cards(process.log)
             factor = _lowest_factor(results)
             if not self._scalable or SAFE_FACTORS[0] <= factor <= SAFE_FACTORS[1]:
-                return Run(name, load=scale * factor, knots=len(job.knots))
+                return Run(name, load=scale * factor, knots=len(job.knots), notes=notes)
             scale, tolerance = scale * factor / AIMED_FACTOR, AIMED_TOLERANCE
         raise RunFailed(
             "no lowest buckling factor was found: the loads may cause no compression, or a part "
@@ -163,7 +179,7 @@ class PeakReaction:
         with job.started(self._with_requests(deck)) as process:
             process.wait()
             attempt.files[".dat"] = results = process.text("job.dat")
-            curve = self._curve(results)
+            curve, notes = self._curve(results), _ignored_cards(process.log)
             peak = float(curve[:, 1].max())
             dropped = curve[curve[:, 1].argmax() :, 1].min() < (1 - DROP) * peak
             try:
@@ -174,8 +190,11 @@ class PeakReaction:
                     raise
         if not peak > 0:
             raise RunFailed(f"CalculiX gave no reaction at the node set {self._set}")
-        note = "the reaction had not dropped by the end, so the value is no collapse load"
-        return Run(name, load=peak, curve=curve, knots=len(job.knots), notes=[note] * (not dropped))
+        if not dropped:
+            notes.append(
+                "the reaction had not dropped by the end, so the value is no collapse load"
+            )
+        return Run(name, load=peak, curve=curve, knots=len(job.knots), notes=notes)
 
     def _with_requests(self, deck: bytes) -> str:
         """The deck, asking for the set's total force in each step that follows a load path."""
