@@ -160,6 +160,18 @@ def test_faulty_decks_are_refused(tmp_path, cards, words):
         returned(tmp_path, "a.bdf", cards)
 
 
+@pytest.mark.parametrize("indent", [" ", " " * 8, "\t"])
+def test_an_indented_card_in_free_fields_is_no_continuation(tmp_path, indent):
+    text = "".join(nastran(WALL, "free")).replace("CQUAD4,4", f"{indent}CQUAD4,4")
+    part, sample = returned(tmp_path, "a.bdf", [text])
+    assert len(part.surface.cells["quad4"]) == len(read_surface(sample).cells["quad4"]) == 4
+
+
+def test_two_numbers_in_one_field_are_not_joined(tmp_path):
+    with pytest.raises(InputError, match=r"'5 +30\.' where a finite number belongs"):
+        returned(tmp_path, "a.bdf", [*CARDS, "GRID          99              1.5    30.\n"])
+
+
 def test_a_deck_that_is_filled_in_pieces_is_the_same(tmp_path, monkeypatch):
     whole = returned(tmp_path, "a.bdf", [HEAD, *CARDS, TAIL])[1].read_bytes()
     monkeypatch.setattr("spdefem.io.decks.template.LINES_IN_A_PIECE", 3)

@@ -14,6 +14,7 @@ from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 
 BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")
+TWO_NUMBERS = re.compile(r"[\d.]\s+[\d.]")  # As in a card whose columns have slipped.
 LARGEST_LABEL = 2**62
 LONGEST_FORMULA = 500
 LONGEST_FIELD = 40
@@ -36,8 +37,10 @@ def real(entry: bytes | str, blank: float = 0.0) -> float:
     try:
         value = float(entry)
     except ValueError:
-        text = "".join((entry if isinstance(entry, str) else entry.decode("latin-1")).split())
-        if not text:
+        text = entry if isinstance(entry, str) else entry.decode("latin-1")
+        if TWO_NUMBERS.search(text):
+            raise
+        if not (text := "".join(text.split())):
             return blank
         value = float(BARE_EXPONENT.sub("E", text.upper().replace("D", "E")))
     if not abs(value) < 1e60:
@@ -119,19 +122,24 @@ def entry_table(rows: Sequence[Sequence[bytes]], count: int) -> Array:
     return np.array(entries, "S").reshape(len(rows), count)
 
 
-def evaluate(formula: str, values: Mapping[str, float]) -> float | None:
-    """Plain arithmetic on named numbers, or None where the formula is anything else."""
+def evaluate(formula: str, values: Mapping[str, float], *, integers: bool = False) -> float | None:
+    """Plain arithmetic on named numbers, or None where the formula is anything else.
+
+    With `integers`, two integers give an integer, as in Fortran: 5/2 is 2.
+    """
 
     def value(node: ast.AST) -> float:
         match node:
             case ast.Constant(value=int() | float() as number):
-                return float(number)
+                return number if integers else float(number)
             case ast.Name(id=name):
                 return math.pi if name.lower() == "pi" and name not in values else values[name]
             case ast.UnaryOp(op=sign, operand=operand):
                 return OPERATORS[type(sign)](value(operand))
             case ast.BinOp(left=left, op=sign, right=right):
-                return OPERATORS[type(sign)](value(left), value(right))
+                first, second = value(left), value(right)
+                result = OPERATORS[type(sign)](first, second)
+                return int(result) if isinstance(first + second, int) else result
             case ast.Call(func=ast.Name(id=name), args=arguments):
                 return FUNCTIONS[name.lower()](*map(value, arguments))
         raise ValueError
@@ -140,7 +148,7 @@ def evaluate(formula: str, values: Mapping[str, float]) -> float | None:
         return None
     try:
         with warnings.catch_warnings(action="ignore"):  # Python warns of odd literals.
-            result = value(ast.parse(formula.strip(), mode="eval").body)
+            result = float(value(ast.parse(formula.strip(), mode="eval").body))
     except (SyntaxError, ValueError, KeyError, TypeError, ArithmeticError, RecursionError):
         return None
     return result if math.isfinite(result) else None

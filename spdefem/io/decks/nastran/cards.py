@@ -18,6 +18,7 @@ from spdefem.support.errors import InputError
 INCLUDE = re.compile(rb"(?i)[ \t]*include\b")
 SECTION = re.compile(rb"(?i)[ \t]*(begin[ \t]+\w+[^$]*|enddata)")
 IRREGULAR = re.compile(rb"[,\t$]")
+INDENTED_FREE_CARD = re.compile(rb"(?i)\s+([a-z]\w{0,7}\*?)\s*,")
 MOST_FIELDS = 24  # Of a card that is read as a row of a table.
 CARDS_AT_ONCE = 100_000
 
@@ -143,8 +144,8 @@ class BulkData:
         for index in range(first, stop):
             line = text[index]
             start = line[:8]
-            if line[0] == SPACE and COMMA in line and start.lstrip()[:1].isalpha():
-                start = line.lstrip()[:9]  # A card in free fields may be indented.
+            if line[0] <= SPACE and COMMA in line and (card := INDENTED_FREE_CARD.match(line)):
+                start = card[1]
             if (name := names.get(start)) is None:
                 name = names[start] = _name(start)
             if name == "$" or (not name and line.lstrip()[:1] in (b"", b"$")):
