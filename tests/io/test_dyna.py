@@ -87,6 +87,46 @@ def test_includes_paths_and_parameters(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("before", "after", "thickness"),
+    [
+        ("*PARAMETER\nR t,2.\n*PARAMETER\nR t,3.\n", "", 2),
+        ("*PARAMETER_DUPLICATION\n4\n*PARAMETER\nR t,2.\nR t,3.\n", "", 3),
+        ("*PARAMETER_MUTABLE\nR t,2.\n*PARAMETER\nR t,3.\n", "*PARAMETER\nR t,4.\n", 3),
+        ("*PARAMETER\nR t,2.\n*INCLUDE\nlocal.k\n", "", 2),
+        ("*PARAMETER\nR t,2.\n*PARAMETER_LOCAL\nR t,3.\n", "*INCLUDE\nlocal.k\n", 3),
+        ("", "*PARAMETER\nR t,2.\n", 2),
+        ("*PARAMETER\nI n,5,R x,5\n*PARAMETER_EXPRESSION\nR t,n/2+x/2\n", "", 4.5),
+        ("*PARAMETER_EXPRESSION\nR t       2.\n          +0.5\n", "", 2.5),
+    ],
+)
+def test_a_parameter_has_the_value_that_ls_dyna_gives_it(tmp_path, before, after, thickness):
+    (tmp_path / "local.k").write_text("*PARAMETER_LOCAL\nR t,9.\n")
+    section = "*SECTION_SHELL\n1,16\n&t,&t,&t,&t\n"
+    (tmp_path / "a.k").write_text(before + NODES + SHELLS + PART + section + after)
+    assert read_surface(tmp_path / "a.k").deck.wall[0].thickness == pytest.approx(thickness)
+
+
+@pytest.mark.parametrize(
+    "supports",
+    [
+        "*BOUNDARY_SPC_NODE_ID\n         7Fixed edge 1\n1,0,1,1,1\n2,0,1,1,1\n3,0,0,0,1\n",
+        "*BOUNDARY_SPC_NODE_ID\n7,a\n1,0,1,1,1\n8\n2,0,1,1,1\n9,c\n3,0,0,0,1\n",
+        "*SET_NODE_LIST\n5\n1,2,3\n*BOUNDARY_SPC_SET_BIRTH_DEATH\n5,0,1\n0.,1.\n",
+        "*BOUNDARY_PRESCRIBED_MOTION_NODE_ID\n7,push\n1,3,2,1\n2,-9,2,1\n4.,5.\n3,3,2,1\n",
+    ],
+)
+def test_every_support_of_a_block_is_found(tmp_path, supports):
+    (tmp_path / "a.k").write_text("".join([*BLOCKS, supports]))
+    assert np.flatnonzero(read_surface(tmp_path / "a.k").deck.supported).tolist() == [0, 1, 2]
+
+
+def test_supports_that_cannot_be_held_are_named(tmp_path):
+    blocks = [*BLOCKS, "*SET_NODE_GENERAL\n5\nBOX,1\n*BOUNDARY_SPC_SET\n5,0,1\n", TAIL]
+    with pytest.warns(SpdefemWarning, match="node set 5 .* not held still"):
+        returned(tmp_path, "a.k", blocks, hold_supports=True)
+
+
+@pytest.mark.parametrize(
     ("material", "section", "chosen"),
     [(RIGID, (2,), None), ("*MAT_009\n2,1e-9\n", (2,), None), ("", (2,), "wall"), ("", (2,), "1")],
 )

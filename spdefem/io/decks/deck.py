@@ -62,6 +62,11 @@ class Deck(Generic[Source]):
     def supported(self) -> Array:
         """Whether each of the surface's nodes has a support, or follows a node that has one."""
         structure = self.structure
+        if structure.unread_supports:
+            warn(
+                f"{listed(structure.unread_supports, 3)} is not a plain list of nodes in this "
+                "deck, so those supports are not held still"
+            )
         held = structure.mask(structure.supports)
         followers = [
             link.nodes

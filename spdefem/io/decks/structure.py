@@ -119,8 +119,9 @@ class Structure:
     """A reader fills this in.
 
     `rigid` are the keys of shells that do not deform. `fixed` nodes must not move, and `supports`
-    may be held still on request. `contacts` have the nodes that may touch, or None for all.
-    `doubts` are warnings for whoever runs the samples.
+    may be held still on request; `unread_supports` names those whose nodes are not known.
+    `contacts` have the nodes that may touch, or None for all. `doubts` are warnings for whoever
+    runs the samples.
     """
 
     text: DeckText
@@ -135,6 +136,7 @@ class Structure:
     contacts: list[tuple[str, Array | None]] = field(default_factory=list)
     fixed: list[Array] = field(default_factory=list)
     supports: list[Array] = field(default_factory=list)
+    unread_supports: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
     @property

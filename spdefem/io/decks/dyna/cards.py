@@ -1,7 +1,7 @@
 """An LS-DYNA keyword file as blocks: keyword lines, each with the cards that follow it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spdefem.io.decks.dyna.parameters import Parameters, Trail
 from spdefem.io.decks.numbers import Fields, entry_table, evaluate, real, split_fixed
 from spdefem.io.decks.text import AMPERSAND, COMMA, DOLLAR, STAR, DeckText, open_deck, word
 from spdefem.support.arrays import Array
@@ -19,18 +20,19 @@ STANDARD = (10,) * 8
 LONG_FIELD = 20
 # The sign after a keyword, or the option of *KEYWORD, that widens its fields.
 LONG, I10 = "+", "%"
+ACCEPT_DUPLICATES = (2, 4)  # The flags of *PARAMETER_DUPLICATION that let a later value count.
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Lines `start` to `stop` of a text. `values` are the deck's parameters, by their names."""
+    """Lines `start` to `stop` of a text. `values` are the parameters that hold there."""
 
     text: DeckText
     start: int
     stop: int
     name: str
     style: str
-    values: dict[str, float]
+    values: Mapping[str, float]
 
     @property
     def where(self) -> str:
@@ -107,16 +109,19 @@ def read_blocks(path: Path) -> tuple[DeckText, list[Block]]:
     """Read a deck and the files that it includes, and find its blocks up to *END."""
     text, lines = open_deck(path)
     style = _style(lines) or ""
-    _add_lines(text, lines, (path,), [], style)
-    starts, blocks, values = _keyword_lines(text.lines), [], dict[str, float]()
+    trails: dict[Path, Trail] = {}
+    _add_lines(text, lines, (path,), trails, [], style)
+    starts, blocks, parameters = _keyword_lines(text.lines), [], Parameters()
     for start, stop in zip(starts, [*starts[1:], len(text.lines)], strict=False):
         name, sign = _keyword(text.lines[start])
         if name == "END":
             break
-        blocks.append(Block(text, start, stop, name, sign or style, values))
-    for block in blocks:
-        if block.options[0] == "PARAMETER" and not block.has("DUPLICATION", "TYPE"):
-            _read_parameters(block)
+        trail = trails[text.origin(start)[0]]
+        blocks.append(
+            block := Block(text, start, stop, name, sign or style, parameters.seen_from(trail))
+        )
+        if block.options[0] == "PARAMETER" and not block.has("TYPE"):
+            _read_parameters(block, parameters, trail)
     return text, blocks
 
 
@@ -139,9 +144,15 @@ def _style(lines: list[bytes]) -> str | None:
 
 
 def _add_lines(
-    text: DeckText, lines: list[bytes], trail: tuple[Path, ...], folders: list[Path], style: str
+    text: DeckText,
+    lines: list[bytes],
+    trail: Trail,
+    trails: dict[Path, Trail],
+    folders: list[Path],
+    style: str,
 ) -> None:
     path, starts, done = trail[-1], _keyword_lines(lines), 0
+    trails[path] = trail
     if _style(lines) not in (None, style):
         raise InputError(f"{path} has other field widths than the deck that includes it")
     for start, stop in zip(starts, [*starts[1:], len(lines)], strict=False):
@@ -161,7 +172,7 @@ def _add_lines(
             where, done = f"{path}, line {start + 1}: *INCLUDE", stop
             for file in _file_names(lines[start + 1 : stop]):
                 inner, more = text.included(file, trail, where, folders)
-                _add_lines(text, more, (*trail, inner), folders, style)
+                _add_lines(text, more, (*trail, inner), trails, folders, style)
     text.add(lines[done:], path, done + 1)
 
 
@@ -171,21 +182,40 @@ def _file_names(lines: list[bytes]) -> list[str]:
     return list(filter(None, cards.replace(" +\n", "").replace("\\", "/").split("\n")))
 
 
-def _read_parameters(block: Block) -> None:
+def _read_parameters(block: Block, parameters: Parameters, trail: Trail) -> None:
     """Each name has its type before it: R or I for a number."""
-    for card in block.filled_cards:
-        line = block.text.lines[card]
+    if block.has("DUPLICATION"):
+        flags = block.fields(block.cards[:1]).wholes(0)
+        parameters.allows_duplicates = bool(np.isin(flags, ACCEPT_DUPLICATES).any())
+        return
+    for name, text in _expressions(block) if block.has("EXPRESSION") else _pairs(block):
+        value = None
         if block.has("EXPRESSION"):
-            width = block.widths([10])[0]
-            name, formula = (
-                line.split(b",", 1) if COMMA in line[: width + 1] else (line[:width], line[width:])
-            )
-            value = evaluate(word(formula).upper().replace("&", ""), block.values)
-            pairs = [(name, b"?" if value is None else b"%.17g" % value)]
+            value = evaluate(text.replace("&", ""), parameters.seen_from(trail), integers=True)
         else:
-            entries = block.fields(np.array([card])).entries[0]
-            pairs = list(zip(entries[::2], entries[1::2], strict=True))
-        for name, number in pairs:
-            if (text := word(name).upper())[:1] in ("R", "I"):
-                with suppress(ValueError):
-                    block.values[text[1:].strip()] = real(number)
+            with suppress(ValueError):
+                value = real(text)
+        if value is not None and name[:1] in ("R", "I"):
+            value = int(value) if name[0] == "I" else value
+            parameters.define(name[1:].strip(), value, block.options, trail)
+
+
+def _pairs(block: Block) -> Iterator[list[str]]:
+    """Names and values, card by card: one may refer to those above it."""
+    for card in block.filled_cards[:, None]:
+        for pair in block.fields(card).entries.reshape(-1, 2):
+            yield [word(entry).upper() for entry in pair]
+
+
+def _expressions(block: Block) -> list[list[str]]:
+    """Names and formulas. A card with no name continues the formula above it."""
+    found: list[list[str]] = []
+    width = block.widths([10])[0]
+    for line in (block.text.lines[card].upper() for card in block.filled_cards):
+        free = COMMA in line[: width + 1]
+        name, formula = map(word, line.split(b",", 1) if free else (line[:width], line[width:]))
+        if name or not found:
+            found.append([name, formula])
+        else:
+            found[-1][1] += formula
+    return found

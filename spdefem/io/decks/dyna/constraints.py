@@ -173,10 +173,25 @@ class Constraints:
                 terms.append(Term(int(node), np.eye(3)[freedom - 1], float(factor)))
 
     def _support(self, block: Block) -> None:
-        stride = 1 + block.has("ID", "BIRTH", "BOX", "LINE")
-        entries = block.fields(block.cards[block.has("ID") :: stride]).entries[:, 0]
+        """A support's card is told by its content: one ID card may head one of them, or many."""
+        structure, names = self._structure, []
+        for row in block.fields(block.filled_cards).entries:
+            name, *rest = map(identifier, row)
+            if block.has("SPC"):
+                system, *constrained = rest
+                is_support = (not system or system.isdecimal()) and "1" in constrained
+            else:
+                freedom, _, curve = rest[:3]
+                is_support = bool(re.fullmatch(r"-?[1-9]\d?", freedom)) and curve not in ("", "0")
+            if is_support and name:
+                names.append(name)
         if block.has("SET"):
-            self._structure.supports += [self._set("NODE", entry, None) for entry in entries]
+            structure.supports += [self._set("NODE", name.encode(), None) for name in names]
+            structure.unread_supports += [
+                f"the node set {name} of {block.mention}"
+                for name in names
+                if ("NODE", name) not in self._definitions
+            ]
         else:
-            labels = [name for name in map(identifier, entries) if re.fullmatch(r"\d{1,18}", name)]
-            self._structure.supports.append(np.array(list(map(int, labels)), np.int64))
+            labels = [int(name) for name in names if re.fullmatch(r"\d{1,18}", name)]
+            structure.supports.append(np.array(labels, np.int64))
