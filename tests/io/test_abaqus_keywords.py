@@ -83,6 +83,19 @@ def test_what_is_no_mid_surface_or_is_ambiguous_is_refused(tmp_path, cards, word
         returned(tmp_path, "a.inp", cards)
 
 
+def test_lines_of_another_element_type_are_not_regrouped(tmp_path):
+    # Four lines of a quad hold as many numbers as five triangles.
+    quads = "".join(ELEMENTS.replace("S4", "S3").splitlines(keepends=True)[:5])
+    with pytest.raises(InputError, match="each S3 a number and 3 node numbers"):
+        returned(tmp_path, "a.inp", [NODES, quads, SECTION])
+
+
+def test_a_sections_stiffness_is_not_taken_for_its_thickness(tmp_path):
+    section = "*SHELL GENERAL SECTION, ELSET=WALL\n4.4e5, 1.3e5, 4.4e5\n"
+    (tmp_path / "a.inp").write_text(NODES + ELEMENTS + section)
+    assert np.isnan(read_surface(tmp_path / "a.inp").deck.wall[0].thickness).all()
+
+
 def test_a_meshers_bare_mesh_is_a_mid_surface(tmp_path):
     points, quad = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0.0]]), [[0, 1, 2, 3]]
     for cells in ({"quad": quad}, {"triangle": [[0, 1, 2], [0, 2, 3]]}):

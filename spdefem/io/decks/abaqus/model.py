@@ -172,7 +172,7 @@ class DeckModel:
 
     def _table(self, card: Card, scope: int, size: int) -> Array | None:
         """The keys of each element and its nodes, however its lines are broken."""
-        labels = _plain_labels(card.data())
+        labels = _plain_labels(lines := card.data())
         if labels is None:
             keys = [self.key(name, scope) for row in card.rows() for name in row if name]
             if None in keys:
@@ -180,6 +180,11 @@ class DeckModel:
             labels = np.array(keys, np.int64) - (scope << SCOPE_BITS)
         if not len(labels) or len(labels) % (size + 1):
             return None
+        if len(labels) != len(lines) * (size + 1):
+            # Each element begins a line. Else the lines hold elements of another type.
+            ends = np.cumsum([sum(bool(one.strip()) for one in line.split(b",")) for line in lines])
+            if not np.isin(np.arange(size + 1, len(labels), size + 1), ends).all():
+                return None
         return labels.reshape(-1, size + 1) + (scope << SCOPE_BITS)
 
     def _ragged_table(self, card: Card, scope: int) -> Array:

@@ -50,8 +50,13 @@ def read_sections(model: DeckModel) -> list[Section]:
     return sections
 
 
+def _gives_stiffness(card: Card) -> bool:
+    """Whether a section has no material, so that its data are a stiffness matrix."""
+    return not {"MATERIAL", "COMPOSITE", "USER"} & card.parameters.keys()
+
+
 def _thickness(card: Card) -> float | None:
-    if "NODALTHICKNESS" in card.parameters:
+    if "NODALTHICKNESS" in card.parameters or _gives_stiffness(card):
         return None
     layers = card.rows() if "COMPOSITE" in card.parameters else card.rows()[:1]
     try:
@@ -132,7 +137,7 @@ class ThicknessTables:
 
 def _check(section: Section, *, keeps_others: bool) -> None:
     card = section.card
-    if not {"MATERIAL", "COMPOSITE", "USER"} & card.parameters.keys():
+    if _gives_stiffness(card):
         raise card.fault("names no material, so it cannot take a sampled thickness")
     if {"SHELLTHICKNESS", "MEMBRANETHICKNESS"} & card.parameters.keys():
         raise card.fault("has a thickness distribution: remove it, to take a sampled thickness")
