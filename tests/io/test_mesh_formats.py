@@ -172,3 +172,28 @@ def test_obj_corners_polygons_and_unknown_statements(tmp_path):
         (tmp_path / "a.obj").write_text(text + more)
         with pytest.raises(InputError, match=words):
             read_surface(tmp_path / "a.obj")
+
+
+@pytest.mark.parametrize("start", range(9))
+def test_a_concave_obj_face_keeps_its_outline(tmp_path, start):
+    # A U, with a straight corner in its base.
+    outline = [(0, 0), (1.5, 0), (3, 0), (3, 2), (2, 2), (2, 1), (1, 1), (1, 2), (0, 2)]
+    vertices = "".join(f"v {x} 0 {z}\n" for x, z in np.roll(outline, start, axis=0))
+    (tmp_path / "a.obj").write_text(vertices + "f 1 2 3 4 5 6 7 8 9\n")
+    surface = read_surface(tmp_path / "a.obj")
+    assert surface.node_areas.sum() == pytest.approx(5)
+    assert np.allclose(surface.normals, [0, -1, 0])
+
+
+def test_an_stl_with_quads_or_a_wrong_count_is_not_misread(tmp_path):
+    quad = "facet normal 0 0 1\nouter loop\n{}endloop\nendfacet\n"
+    corners = "vertex 0 0 {0}\nvertex 1 0 {0}\nvertex 1 1 {0}\nvertex 0 1 {0}\n"
+    facets = "".join(quad.format(corners.format(z)) for z in range(3))
+    (tmp_path / "a.stl").write_text(f"solid\n{facets}endsolid\n")
+    with pytest.raises(InputError, match="exactly three vertices"):
+        read_surface(tmp_path / "a.stl")
+    write_surface(panel(width=2, height=2, spacing=1), tmp_path / "a.stl")
+    data = (tmp_path / "a.stl").read_bytes()
+    (tmp_path / "a.stl").write_bytes(data[:80] + (6).to_bytes(4, "little") + data[84:])
+    with pytest.warns(SpdefemWarning, match="more than the 6 facets"):
+        read_surface(tmp_path / "a.stl")

@@ -7,11 +7,12 @@ import numpy as np
 
 from spdefem.io.meshes.mesh_file import MeshFile
 from spdefem.support.arrays import Array
-from spdefem.support.errors import InputError
+from spdefem.support.errors import InputError, warn
 from spdefem.support.text import decode, wide_encoding
 
 HEADER_BYTES = 84
 FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+LOOP_END = re.compile(rb"end[ \t]*loop")
 VERTEX = re.compile(rb"\svertex[ \t]+([-+.\dni]\S*[ \t]+\S+[ \t]+\S+)")
 
 
@@ -29,11 +30,18 @@ def _corners(data: bytes, path: Path) -> Array:
     count = int.from_bytes(data[HEADER_BYTES - 4 : HEADER_BYTES], "little")
     held = (len(data) - HEADER_BYTES) // FACET.itemsize
     if 0 < count <= held:
-        return np.frombuffer(data, FACET, count, HEADER_BYTES)["corners"].reshape(-1, 3)
+        corners = np.frombuffer(data, FACET, held, HEADER_BYTES)["corners"]
+        if corners[count:].any():
+            warn(
+                f"{path} holds more than the {count:,} facets that it counts: the rest is not read"
+            )
+        return corners[:count].reshape(-1, 3)
     if wide_encoding(data[:HEADER_BYTES]):
         data = decode(data)[0].encode()
     if held > 0 and b"\0" in data[:1000]:
-        raise InputError(f"{path} is cut short: it holds {held:,} of its {count:,} facets")
+        raise InputError(
+            f"{path} is cut short or damaged: it counts {count:,} facets, and holds {held:,}"
+        )
     return _text_corners(data.lower(), path)
 
 
@@ -41,8 +49,10 @@ def _text_corners(text: bytes, path: Path) -> Array:
     vertices = VERTEX.findall(text)
     if not vertices:
         raise InputError(f"{path} is not an STL file with triangles, or is cut short")
-    if len(vertices) % 3 or text.rfind(b"endsolid") < text.rfind(b"endloop"):
+    if text.rfind(b"endsolid") < text.rfind(b"endloop"):
         raise InputError(f"{path} is cut short: it does not end with 'endsolid'")
+    if len(vertices) != 3 * len(LOOP_END.findall(text)):
+        raise InputError(f"{path} is cut short, or has a facet without exactly three vertices")
     try:
         return np.loadtxt((line.replace(b",", b".") for line in vertices), comments=None)
     except ValueError as error:
