@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.clouds.libraries import optional
 from spdefem.io.scans.raw import RawScan, require_size, require_whole
-from spdefem.io.scans.tables.columns import cloud_of
+from spdefem.io.scans.tables.points import cloud_of
 from spdefem.io.scans.tables.title import Title
 from spdefem.support.arrays import Array
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import RawScan, read_start, read_text, require_size, require_whole
-from spdefem.io.scans.tables.columns import Table, scan_from_table
+from spdefem.io.scans.tables.points import scan_from_table
+from spdefem.io.scans.tables.table import Table
 from spdefem.io.scans.tables.title import Title
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError

@@ -9,7 +9,7 @@ from spdefem.io.meshes import obj, stl
 from spdefem.io.meshes.mesh_file import MeshFile
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import RawScan, read_start, require_size
-from spdefem.io.scans.tables.columns import cloud_of
+from spdefem.io.scans.tables.points import cloud_of
 from spdefem.io.scans.tables.title import Title
 from spdefem.support.errors import InputError
 

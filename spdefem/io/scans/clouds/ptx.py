@@ -6,7 +6,7 @@ import numpy as np
 
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import RawScan, read_text, require_size, require_whole
-from spdefem.io.scans.tables.columns import cloud_of
+from spdefem.io.scans.tables.points import cloud_of
 from spdefem.io.scans.tables.title import Title
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError

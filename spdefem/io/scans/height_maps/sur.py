@@ -10,8 +10,8 @@ import numpy as np
 
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import MOST_NODES, HeightMap, require_size, require_whole
-from spdefem.io.scans.tables.matrix import height_map
 from spdefem.io.scans.unit_names import LENGTHS, unit_named
+from spdefem.io.scans.values import height_map
 from spdefem.support.errors import InputError
 
 HEADER_BYTES = 512

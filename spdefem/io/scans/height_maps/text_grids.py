@@ -9,8 +9,8 @@ import numpy as np
 
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import MOST_NODES, HeightMap, read_text, require_size, require_whole
-from spdefem.io.scans.tables.matrix import height_map
 from spdefem.io.scans.unit_names import LENGTHS
+from spdefem.io.scans.values import height_map
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 

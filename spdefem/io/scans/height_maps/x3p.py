@@ -10,9 +10,9 @@ import numpy as np
 
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import MOST_NODES, RawScan, require_size, require_whole
-from spdefem.io.scans.tables.columns import cloud_of
-from spdefem.io.scans.tables.matrix import height_map
+from spdefem.io.scans.tables.points import cloud_of
 from spdefem.io.scans.tables.title import Title
+from spdefem.io.scans.values import height_map
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import RawScan, require_size
-from spdefem.io.scans.tables.columns import Table, scan_from_table
 from spdefem.io.scans.tables.headings import names_a_scan, parse_heading
-from spdefem.io.scans.tables.matrix import WIDEST_TABLE, is_matrix, scan_from_matrix
+from spdefem.io.scans.tables.matrix import scan_from_matrix
+from spdefem.io.scans.tables.matrix_layout import WIDEST_TABLE, is_matrix
+from spdefem.io.scans.tables.points import scan_from_table
+from spdefem.io.scans.tables.table import Table
 from spdefem.io.scans.tables.title import Title
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError

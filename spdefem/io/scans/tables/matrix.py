@@ -1,64 +1,24 @@
-"""From a matrix of heights or of thickness to a scan, with its axes, pitch and origin."""
+"""From a matrix of heights or of thickness to a scan, with its units, pitch and origin."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from spdefem.io.scans.account import Account, Column, Source
+from spdefem.io.scans.account import Account, Column
 from spdefem.io.scans.raw import MOST_NODES, Cloud, HeightMap, RawScan, require_size, require_whole
 from spdefem.io.scans.tables import headings
-from spdefem.io.scans.tables.columns import Table, cylinder_map, positive_thickness
-from spdefem.io.scans.tables.headings import SKIP
+from spdefem.io.scans.tables.matrix_layout import LINES, is_even, unless_numbering, without_axes
 from spdefem.io.scans.tables.title import Statement, Title
-from spdefem.io.scans.unit_names import ANGLES, LENGTHS, words_of
+from spdefem.io.scans.tables.unrolled import unrolled_matrix
+from spdefem.io.scans.unit_names import ANGLES, LENGTHS
+from spdefem.io.scans.values import height_map
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 
-WIDEST_TABLE = 24  # With more columns of numbers than this and no names, a table is a matrix.
-NARROWEST = 8  # Of a matrix that has no axes, and that nothing announces.
-LINES = ("the first row", "the first column")
 AXIS_WORDS = ({"x", "horizontal", "column", "columns"}, {"y", "vertical", "row", "rows", "line"})
 BOTH_AXES = {"xy", "lateral", "pixel", "pixels", "cell", "grid"}
 QUALIFIERS = {"size", "scan", "point", "sample", "sampling", "data", "per", "direction", "axis"}
 QUALIFIERS |= BOTH_AXES.union(*AXIS_WORDS)
-
-
-def is_matrix(table: Table, account: Account, top: Array | None = None) -> bool:
-    """Whether a table's columns are all of one quantity. `top` is a row of numbers above it."""
-    asked = [column.name for column in account.columns or []]
-    if len(asked) == 1:
-        return True
-    # The headings of a matrix are its coordinates, letters, or one word with a number.
-    words = {word for one in table.headings[1:200] for word in words_of(one) if word.isalpha()}
-    is_named = sum(len(word) > 2 for word in words) > 2 or headings.names_a_scan(
-        table.headings[:200]
-    )
-    if len(asked) > 3 or SKIP in asked or is_named:
-        return False
-    rows = table.sample[:, table.numeric]
-    if not asked and len(table.headings) > WIDEST_TABLE and rows.shape[1] > WIDEST_TABLE / 2:
-        return True
-    if rows.shape[1] < 5 or len(rows) < 4:
-        return False
-    if top is not None and _is_monotone(top[1:]) and not _is_numbering(top[np.isfinite(top)]):
-        return True
-    if np.isnan(rows[0, 0]) and _is_monotone(rows[0, 1:]) and _is_monotone(rows[1:, 0]):
-        return True
-    return rows.shape[1] >= NARROWEST and _are_alike(rows[1:, 1:])
-
-
-def _are_alike(rows: Array) -> bool:
-    """Whether each column resembles the next, as x, y, z, colours and normals do not."""
-    values = np.ma.masked_invalid(np.where(np.abs(rows) < 9000, rows, np.nan))
-    if len(set(np.ma.compressed((values % 1).any(axis=0)))) != 1:
-        return False
-    centred = values - np.ma.median(values, axis=0)
-    spreads = np.ma.median(np.abs(centred), axis=0).compressed()
-    steps = np.ma.median(np.abs(np.diff(centred, axis=1)), axis=0).compressed()
-    if not steps.size:
-        return False
-    smooth = steps.max() < 0.8 * np.median(spreads)
-    return bool(smooth or (spreads.max() < 3 * spreads.min() and steps.max() < 3 * steps.min()))
 
 
 def scan_from_matrix(matrix: Array, account: Account, title: Title, corner: str = "") -> RawScan:
@@ -73,7 +33,7 @@ def scan_from_matrix(matrix: Array, account: Account, title: Title, corner: str 
     stated = title.units(account.unit)
     account.no_data += title.no_data()
     across, down, value = _quantities(corner, title, account)
-    values, axes = _without_axes(matrix, labelled=bool(across.name))
+    values, axes = without_axes(matrix, labelled=bool(across.name))
     if (across.name, down.name) == ("y", "x") and ("/" not in corner or account.columns):
         values, axes = values.T, axes[::-1]  # A backslash, as in X\Y, leaves no doubt of this.
     value_unit = value.unit or next(
@@ -89,33 +49,14 @@ def scan_from_matrix(matrix: Array, account: Account, title: Title, corner: str 
     scan: RawScan
     if not (across.unit or down.unit or "theta" in (across.name, down.name)):
         axes = [
-            _unless_numbering(axis, line, account) for axis, line in zip(axes, LINES, strict=True)
+            unless_numbering(axis, line, account) for axis, line in zip(axes, LINES, strict=True)
         ]
     if "theta" in (across.name, down.name):
-        scan = _on_cylinder(grid, axes, (across, down, value), lateral, stated, account, title)
+        scan = unrolled_matrix(grid, axes, (across, down, value), lateral, stated, account, title)
     else:
         scan = _placed(grid, axes, lateral, unit, account, title)
     title.close(account)
     return scan
-
-
-def height_map(values: Array, unit: str, account: Account, name: str | None = None) -> HeightMap:
-    """A matrix in mm, with no pitch yet. `name` is its quantity: by default as the user says."""
-    asked = [column.name for column in account.columns or [Column("z")]]
-    if name is None and (asked[:-1] not in ([], ["x", "y"]) or asked[-1] == SKIP):
-        raise InputError("this is a height map, whose --columns can only be z or thickness")
-    is_thickness = (name or asked[-1]) == "thickness"
-    values = np.array(values, float)
-    rows, columns = values.shape
-    account.use(
-        f"a matrix of {rows:,} x {columns:,} {'thicknesses' if is_thickness else 'heights'}"
-    )
-    account.without_markers(values, "the matrix")
-    source = Source.of("the matrix", [account.to_millimetres(values, unit, "the matrix")])
-    account.sources["thickness" if is_thickness else "points"] = source
-    if is_thickness:
-        values = positive_thickness(values, account)
-    return HeightMap(values, is_thickness=is_thickness)
 
 
 def _quantities(corner: str, title: Title, account: Account) -> tuple[Column, Column, Column]:
@@ -142,71 +83,6 @@ def _quantities(corner: str, title: Title, account: Account) -> tuple[Column, Co
             "as in theta,z,offset"
         )
     return across, down, value
-
-
-def _without_axes(matrix: Array, *, labelled: bool) -> tuple[Array, list[Array | None]]:
-    """The values, and the coordinates of their columns and of their rows if the matrix has them."""
-    axes: list[Array | None] = []
-    filled = ~np.isnan(matrix)
-    core = matrix[filled.any(axis=1)][:, filled.any(axis=0)]
-    if min(core.shape) < 4:
-        return matrix, [None, None]
-    has_top, has_side = (_is_axis(lines[:, 1:], labelled) for lines in (core, core.T))
-    if not (has_top or has_side):
-        return matrix, [None, None]
-    axes = [
-        core[0, int(has_side) :] if has_top else None,
-        core[int(has_top) :, 0] if has_side else None,
-    ]
-    if not all(axis is None or _is_monotone(axis) for axis in axes):
-        raise InputError(
-            "the matrix's first row or column holds coordinates, but one of them is missing"
-        )
-    # Without coordinates for them, empty rows and columns hold their places.
-    rows = np.flatnonzero(filled.any(axis=1))[int(has_top) :]
-    columns = np.flatnonzero(filled.any(axis=0))[int(has_side) :]
-    rows = rows if has_side else np.arange(rows[0], rows[-1] + 1)
-    columns = columns if has_top else np.arange(columns[0], columns[-1] + 1)
-    return matrix[np.ix_(rows, columns)], axes
-
-
-def _is_axis(lines: Array, labelled: bool) -> bool:
-    """Whether the first line is in order, and unlike the next ones."""
-    known = np.isfinite(lines[0])
-    lines = lines[:3, known]
-    if known.mean() < 0.8 or not _is_monotone(lines[0]):
-        return False
-    first, second, third = np.ma.masked_invalid(np.where(np.abs(lines) < 1e15, lines, np.nan))
-    jump, step = (np.ma.median(np.abs(change)) for change in (first - second, second - third))
-    stands_out = not _is_monotone(lines[1]) or (_is_even(lines[0]) and not _is_even(lines[1]))
-    # A tilted surface's first line may be in order by chance, but it is like the next.
-    return labelled or bool(jump > 10 * step) or (stands_out and _is_even(lines[0]))
-
-
-def _is_monotone(values: Array) -> bool:
-    if len(values) < 3 or not (np.abs(values) < 1e15).all():
-        return False
-    steps = np.diff(values)
-    return bool((steps > 0).all() or (steps < 0).all())
-
-
-def _is_even(values: Array) -> bool:
-    """Whether values are evenly spaced, but for rounding to a tenth of their step."""
-    if not _is_monotone(values):
-        return False
-    even = np.linspace(values[0], values[-1], len(values))
-    return bool(np.abs(values - even).max() <= 0.1 * abs(even[1] - even[0]))
-
-
-def _is_numbering(axis: Array) -> bool:
-    return bool(len(axis) and axis[0] in (0, 1) and (np.diff(axis) == 1).all())
-
-
-def _unless_numbering(axis: Array | None, line: str, account: Account) -> Array | None:
-    if axis is None or not _is_numbering(axis):
-        return axis
-    account.unused.append(f"the numbering in {line}")
-    return None
 
 
 def _placed(
@@ -241,7 +117,7 @@ def _placed(
         account.warn(f"it has a pitch of {across:g} mm in one direction, which is taken for both")
     account.use(f"pitch {across:g} x {down:g} mm")
     scan = replace(scan, pitch=(across, down), origin=origin, axes=np.diag(signs))
-    if all(axis is None or _is_even(axis) for axis in coordinates):
+    if all(axis is None or is_even(axis) for axis in coordinates):
         return scan
     cloud, pixels = scan.as_cloud(), np.argwhere(np.isfinite(scan.heights))[:, ::-1]
     for index, axis in enumerate(coordinates):
@@ -283,42 +159,3 @@ def _length(statement: Statement, unit: str, place: int = 0) -> float:
     if not abs(length) < 1e15:
         raise InputError(f"its header has {length:g} for a length")
     return length
-
-
-def _is_one_turn(axis: Array) -> bool:
-    span, step = float(np.ptp(axis)), float(np.abs(np.diff(axis)).mean())
-    return any(-0.1 * step < turn - span < 1.1 * step for turn in (360, 2 * np.pi))
-
-
-def _on_cylinder(
-    scan: HeightMap,
-    axes: list[Array | None],
-    columns: tuple[Column, Column, Column],
-    lateral: str,
-    stated: dict[str, str],
-    account: Account,
-    title: Title,
-) -> RawScan:
-    """An unrolled cylinder, with angles along one axis."""
-    if axes[0] is None or axes[1] is None:
-        raise InputError(
-            "a matrix of an unrolled cylinder needs its angles and its heights, "
-            "in its first row and its first column"
-        )
-    turning = int(columns[1].name == "theta")
-    closed = [_is_one_turn(axes[0]), _is_one_turn(axes[1])]
-    if closed[1 - turning] and not (closed[turning] or account.columns):
-        raise InputError(
-            "its corner cell leaves in doubt which axis holds the angles: give --columns "
-            "theta,z,offset if they run across, or z,theta,offset if they run down"
-        )
-    grids = [grid.ravel() for grid in np.meshgrid(axes[0], axes[1])]
-    account.used += [f"{LINES[turning]} as theta", f"{LINES[1 - turning]} as z"]
-    name = "offset" if columns[2].name == "z" else columns[2].name
-    if not scan.is_thickness:
-        account.sources["offset"] = account.sources.pop("points")
-    values = {"theta": grids[turning], "z": grids[1 - turning] * LENGTHS[lateral]}
-    angle = columns[turning].unit if columns[turning].unit in ANGLES else stated.get("angle")
-    units = {"theta": angle, "z": lateral}
-    values[name] = scan.heights.ravel()
-    return cylinder_map(values, units, {"theta": LINES[turning]}, account, title)

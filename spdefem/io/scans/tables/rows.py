@@ -12,9 +12,9 @@ from itertools import islice
 import numpy as np
 
 from spdefem.io.scans.raw import require_size
-from spdefem.io.scans.tables.columns import column_label
 from spdefem.io.scans.tables.dialect import NO_ROWS, SEPARATORS, Dialect, find_dialect
 from spdefem.io.scans.tables.headings import names_a_scan
+from spdefem.io.scans.tables.table import column_label
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.progress import progress

@@ -9,11 +9,13 @@ import numpy as np
 
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import RawScan, require_whole
-from spdefem.io.scans.tables.columns import Table, scan_from_table
 from spdefem.io.scans.tables.header import find_header, with_unit
 from spdefem.io.scans.tables.headings import names_a_scan
-from spdefem.io.scans.tables.matrix import is_matrix, scan_from_matrix
+from spdefem.io.scans.tables.matrix import scan_from_matrix
+from spdefem.io.scans.tables.matrix_layout import is_matrix
+from spdefem.io.scans.tables.points import scan_from_table
 from spdefem.io.scans.tables.rows import STATISTIC, Rows, find_rows, quoted
+from spdefem.io.scans.tables.table import Table
 from spdefem.io.scans.tables.title import UNIT_WORDS, Title
 from spdefem.io.scans.unit_names import LENGTHS, unit_named, words_of
 from spdefem.support.arrays import Array

@@ -1,0 +1,52 @@
+"""A table of numbers with its headings, whatever format it came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spdefem.io.scans.raw import require_size
+from spdefem.support.arrays import Array
+
+SAMPLED_ROWS = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns with their `headings` ("" for none), which `read` fetches by their places.
+
+    `numeric` are the places of the columns of numbers, and `sample` is some of the rows, with NaN
+    for text and for missing values.
+    """
+
+    headings: list[str]
+    numeric: list[int]
+    sample: Array
+    read: Callable[[list[int]], Array]
+
+    @classmethod
+    def of(cls, names: Sequence[str], columns: Sequence[Array]) -> Self:
+        """The table of some arrays of one length."""
+        count = len(columns[0]) if len(columns) else 0
+        require_size(count)
+
+        def read(places: Sequence[int], step: int = 1) -> Array:
+            table = np.empty((len(range(0, count, step)), len(places)))
+            with np.errstate(invalid="ignore"):  # Any bits may stand for a NaN.
+                for index, place in enumerate(places):
+                    table[:, index] = columns[place][::step]
+            return table
+
+        places = list(range(len(names)))
+        return cls(list(names), places, read(places, count // SAMPLED_ROWS + 1), read)
+
+    def label(self, place: int) -> str:
+        """A column as messages name it."""
+        return column_label(place, self.headings)
+
+
+def column_label(place: int, names: Sequence[str]) -> str:
+    """A column's number, with its heading if it has one."""
+    heading = names[place].strip() if place < len(names) else ""
+    return f"column {place + 1}" + (f" ({heading[:40]!r})" if heading else "")
