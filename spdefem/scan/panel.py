@@ -1,7 +1,4 @@
-"""From a scan of a flat panel to a measurement on a grid, in mm.
-
-The public functions are the paper's pre-processing (its section 3.2), one for each step.
-"""
+"""The steps of preparing a flat panel, in mm: the paper's pre-processing (its section 3.2)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spdefem.geometry.surface import unit_direction
-from spdefem.io.scans.raw import HeightMap, joined_faces
+from spdefem.io.scans.raw import joined_faces
 from spdefem.scan.measurement import Measurement, Step
-from spdefem.scan.options import Options, require_faces, require_trim, window_sides
+from spdefem.scan.options import require_faces, require_trim, window_sides
 from spdefem.scan.steps import gridding, records
-from spdefem.scan.steps.bands import Bands, find_bands, find_bands_in_points
-from spdefem.scan.steps.deviations import ScanPoints, faces_to_measure, measured_heights
+from spdefem.scan.steps.bands import find_bands_in_points
 from spdefem.scan.steps.face_separation import assign_faces, wall_fields
 from spdefem.scan.steps.gridding import Layout
 from spdefem.scan.steps.meshing import grid_surface
@@ -28,7 +24,6 @@ from spdefem.support.errors import InputError, require_positive, warn
 
 PAPER_SIDE = 300.0  # mm
 EDGE_MARGIN = 0.01  # Of the window's side, as the metal just inside a ragged edge is rough too.
-SQUARE_TO_ROWS = np.radians(3)
 NO_BANDS = (
     "no weld bands were found, so the build direction is taken along {}. "
     "Give --build-direction if that is wrong"
@@ -109,10 +104,11 @@ def level_cloud(points: ArrayLike, other_face: ArrayLike | None = None) -> Panel
         >>> sf.level_cloud(scan.points).axes.shape
         (3, 3)
     """
-    return _level(*joined_faces([one for one in (points, other_face) if one is not None]))
+    return level_points(*joined_faces([one for one in (points, other_face) if one is not None]))
 
 
-def _level(points: Array, source: Array | None) -> PanelCloud:
+def level_points(points: Array, source: Array | None) -> PanelCloud:
+    """`level_cloud` for points that are checked already. `source` marks a second file's."""
     plane = fit_plane(points)
     positions, heights = plane.coordinates(points)
     flat = heights - quadratic_trend(positions, heights, robust=True)
@@ -405,104 +401,3 @@ def detrended(values: Array, layout: Layout) -> Array:
         raise InputError("the window holds no measured point")
     positions = layout.places(np.ones(values.shape, bool))
     return values - quadratic_trend(positions, values.ravel()).reshape(values.shape)
-
-
-def measure_cloud(scan: ScanPoints, options: Options) -> Measurement:
-    """Measure a panel from its points in mm, and from any deviations and thickness beside them."""
-    if scan.is_bare:
-        return _measure_levelled(_level(scan.points, scan.source), options)
-    plane = fit_plane(scan.points)
-    positions, heights = plane.coordinates(scan.points)
-    heights = heights - quadratic_trend(positions, heights, robust=True)
-    faces = assign_faces(positions, heights, source=scan.source, faces=options.faces)
-    faces = faces_to_measure(scan, faces)
-    if scan.deviations is not None:
-        normals = np.broadcast_to(plane.axes[2], scan.points.shape)
-        heights = measured_heights(scan.deviations, heights, faces, normals)
-    layers = [(face, heights) for face in faces]
-    if scan.thickness is not None:  # The two faces that the thickness implies.
-        layers = [(faces[0], heights + side * scan.thickness / 2) for side in (1, -1)]
-    layers = [(face[np.isfinite(levels[face])], levels) for face, levels in layers]
-    positions = positions - positions.min(axis=0)
-    lattice = gridding.find_lattice(positions[layers[0][0]], 4 * positions.max())
-    if lattice is not None and len(faces) == 1:
-        grids = [
-            gridding.at_nodes(positions[face], levels[face], lattice)[0] for face, levels in layers
-        ]
-        return _measure_grids(grids, lattice.spacing, plane.axes, options)
-    clouds = [
-        np.column_stack([positions[face], levels[face]]) @ plane.axes for face, levels in layers
-    ]
-    return _measure_levelled(level_cloud(*clouds), replace(options, faces=2 if clouds[1:] else 1))
-
-
-def measure_height_map(scan: HeightMap, options: Options) -> Measurement:
-    """Measure a panel from one matrix of heights, or of thickness."""
-    if options.faces == 2 and not scan.is_thickness:
-        raise InputError("a height map holds one face")
-    grids = [scan.heights / 2, -scan.heights / 2] if scan.is_thickness else [scan.heights]
-    return _measure_grids(grids, scan.pitch or (1.0, 1.0), scan.axes, options)
-
-
-def _measure_levelled(cloud: PanelCloud, options: Options) -> Measurement:
-    cloud = split_faces(cloud, faces=options.faces)
-    cloud = orient_by_bands(cloud, build_direction=options.build_direction)
-    cloud = crop_window(cloud, window=options.window, trim=options.trim)
-    return _finish(grid_faces(cloud, spacing=options.spacing), options)
-
-
-def _measure_grids(
-    faces: list[Array], pitch: tuple[float, float], axes: Array, options: Options
-) -> Measurement:
-    """Keep the faces' own grid, if their bands and the user's options allow it.
-
-    The rows of `axes` are the directions of the columns, the rows and the heights in the scan.
-    """
-    bands = None
-    if options.build_direction is None:
-        layout = Layout((0.0, 0.0), pitch, *faces[0].shape)
-        bands = find_bands([detrended(face, layout) for face in faces], pitch)
-        if bands.angle is None:
-            warn(NO_BANDS.format("the height map's y axis"))
-        angle = bands.angle or 0.0
-        direction = (-np.sin(angle), np.cos(angle), 0.0)
-    else:
-        direction = tuple(axes @ options.build_direction)
-    steps_given = np.isclose(options.spacing or pitch, pitch, rtol=1e-6, atol=0).any()
-    if options.window or not steps_given or max(np.abs(direction[:2])) < np.cos(SQUARE_TO_ROWS):
-        clouds = [HeightMap(face, pitch).as_cloud().points for face in faces]
-        options = replace(options, build_direction=direction, faces=2 if faces[1:] else 1)
-        measured = _measure_levelled(level_cloud(*clouds), options)
-    else:
-        up = np.eye(3)[int(abs(direction[1]) >= abs(direction[0]))]
-        if up[0]:
-            faces, pitch = [face.T for face in faces], (pitch[1], pitch[0])
-        if bands is None and up @ direction < 0:
-            faces, up = [face[::-1, ::-1] for face in faces], -up
-        measured = _finish(_trimmed_grid(faces, pitch, options.trim, tuple(up), bands), options)
-    in_scan = np.dot(measured.scan_build_direction or direction, axes) + 0.0
-    return replace(measured, scan_build_direction=tuple(in_scan.tolist()))
-
-
-def _trimmed_grid(
-    faces: list[Array],
-    pitch: tuple[float, float],
-    trim: float,
-    up: tuple[float, ...],
-    bands: Bands | None,
-) -> PanelGrid:
-    columns, rows = (int(np.ceil(trim / step - 1e-9)) for step in pitch)
-    faces = [face[rows : len(face) - rows, columns : face.shape[1] - columns] for face in faces]
-    layout = Layout((0.0, 0.0), pitch, *faces[0].shape)
-    record = (
-        Step("Height map", (*records.ON_PANEL, "mm"), *layout.axes, faces[0]),
-        *records.of_bands(bands),
-    )
-    middle = np.mean(faces, axis=0)
-    levelled = tuple(detrended(middle, layout) + (face - middle) for face in faces)
-    return PanelGrid(levelled, np.isfinite(middle), layout, up, record)
-
-
-def _finish(grid: PanelGrid, options: Options) -> Measurement:
-    cleaned = remove_splatter(grid, lowpass=options.lowpass, keep_outliers=options.keep_outliers)
-    return remove_trend(cleaned)

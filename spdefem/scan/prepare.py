@@ -14,7 +14,7 @@ from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import FEWEST_POINTS, Cloud, CylinderMap, HeightMap, RawScan
 from spdefem.io.scans.reading import read_scan
 from spdefem.io.surface_reader import read_surface
-from spdefem.scan import any_shape, cylinder, panel, plausibility
+from spdefem.scan import any_shape, cylinder, panel_pipeline, plausibility
 from spdefem.scan.measurement import Measurement
 from spdefem.scan.options import Options, require_faces, require_trim, window_sides
 from spdefem.scan.steps.deviations import ScanPoints
@@ -120,7 +120,7 @@ def prepare(
             raise InputError("a table of theta and z is one file, and needs --shape cylinder")
         measured = cylinder.measure_map(first, options)
     elif isinstance(first, HeightMap) and kind == "panel" and len(scans) == 1:
-        measured = panel.measure_height_map(first, options)
+        measured = panel_pipeline.measure_height_map(first, options)
     else:
         if kind == "cylinder" and isinstance(first, HeightMap):
             _refuse_unrolled(first, accounts[0])
@@ -128,8 +128,10 @@ def prepare(
         if kind == "mesh":
             surface = _nominal_surface(shape, unit, spacing, options, points.points)
             measured = any_shape.measure_cloud(points, surface, options)
+        elif kind == "panel":
+            measured = panel_pipeline.measure_cloud(points, options)
         else:
-            measured = (panel if kind == "panel" else cylinder).measure_cloud(points, options)
+            measured = cylinder.measure_cloud(points, options)
     measured = plausibility.checked(measured, accounts[0], is_map=isinstance(first, HeightMap))
     count = sum(map(_count, scans))
     return replace(
