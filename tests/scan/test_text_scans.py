@@ -177,3 +177,20 @@ def test_pts_blocks_and_their_counts(read):
 def test_what_cannot_be_read_is_named(read, text, columns, message):
     with pytest.raises(InputError, match=message):
         read(text, columns=columns)
+
+
+@pytest.mark.filterwarnings("error::spdefem.support.errors.SpdefemWarning")
+@pytest.mark.parametrize(
+    ("top", "pattern", "scales"),
+    [
+        ("Coordinates in mm\n", "{} {} {}", 1),
+        ("Results in mm\nx,y,z\n", "{},{},{}", 1),
+        ("All values in cm\n", "{n} {} {} {}", 10),
+        ("XY unit,cm,Z unit,um\nx,y,z,grey\n", "{},{},{},7", (10, 10, 0.001)),
+        ("Units: length cm angle deg\n", "{} {} {} 7", 10),
+        ("# Units: m m um\n", "{} {} {}", (1000, 1000, 0.001)),
+        ("No,x,y,z\nUnit,in,in,um\n", "{n},{},{},{}", (25.4, 25.4, 0.001)),
+    ],
+)
+def test_a_title_with_a_word_for_each_column_is_no_row_of_units(read, top, pattern, scales):
+    np.testing.assert_allclose(read(top + rows(pattern)).points, POINTS * scales)

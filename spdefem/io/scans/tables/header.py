@@ -7,6 +7,7 @@ from functools import cache
 
 from spdefem.io.scans.tables.headings import names_a_scan, parse_heading
 from spdefem.io.scans.tables.rows import Rows
+from spdefem.io.scans.tables.title import introduces_unit
 from spdefem.io.scans.unit_names import unit_named
 from spdefem.support.errors import InputError
 
@@ -22,8 +23,7 @@ def find_header(rows: Rows) -> tuple[list[str], list[str]]:
     found: list[tuple[int, list[str]]] = []
     for index in near:
         for headings in _splittings(lines[index], rows):
-            spelt = [bool(unit_named(heading)) for heading in headings if heading.strip("[]()- ")]
-            if sum(spelt) >= max(2, len(spelt) / 2) and len(headings) == rows.width:
+            if len(headings) == rows.width and _are_units(headings, rows):
                 units, taken = [one if unit_named(one) else "" for one in headings], {index}
                 break
             found.append((index, headings))
@@ -60,6 +60,20 @@ def with_unit(heading: str, spelling: str) -> str:
     return f"{heading} [{spelling.strip('[]() ')}]".strip() if unit and not own else heading
 
 
+def _are_units(cells: list[str], rows: Rows) -> bool:
+    """Whether cells give each column's unit, and are no sentence such as 'Heights in um'."""
+    units = [unit_named(cell) for cell in cells]
+    if sum(map(bool, units)) < max(2, sum(bool(cell.strip("[]()- ")) for cell in cells) / 2):
+        return False
+    for place, cell in enumerate(cells[:-1]):
+        if units[place + 1] and not units[place]:
+            is_preposition = cells[place + 1] == "in" and cells[place + 2 : place + 3] != ["in"]
+            is_label = place == 0 and _numbers_its_rows(rows)
+            if (is_preposition and cell[-1:].isalpha()) or (introduces_unit(cell) and not is_label):
+                return False
+    return True
+
+
 def _fills(headings: list[str], rows: Rows) -> bool:
     """Whether a line has a word above every column of numbers but an index."""
     if len(headings) != rows.width:
@@ -79,7 +93,8 @@ def _fills(headings: list[str], rows: Rows) -> bool:
 
 def _splittings(line: str, rows: Rows) -> Iterator[list[str]]:
     """The ways in which a line may divide into headings, lined up with the columns."""
-    line = re.sub(r"(?i)^(columns?|fields|format|variables)\s*[:=]\s*", "", line.lstrip("#/%!* "))
+    lead_in = r"(?i)^(columns?|fields|format|variables|units)\s*[:=] *"
+    line = re.sub(lead_in, "", line.lstrip("#/%!* "))
     ways = [rows.dialect.fields(line)]
     if rows.dialect.separator is None or len(ways[0]) == 1:
         joined = re.sub(r"(?<=\w)\s+(?=[\[(])", "", line.strip())

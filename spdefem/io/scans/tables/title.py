@@ -207,6 +207,11 @@ def _stated_units(line: str) -> Iterator[tuple[str, str]]:
             scopes, expected = set(), False
 
 
+def introduces_unit(text: str) -> bool:
+    """Whether a unit after this text is a statement of it, as after 'Z unit' or 'angles'."""
+    return any(word in UNIT_WORDS or _scope(word) for word in words_of(text))
+
+
 def _scope(word: str) -> str | None:
     return next((scope for scope, words in SCOPES.items() if word in words), None)
 
