@@ -225,3 +225,20 @@ def test_missed_returns_are_dropped(place):
         wall = sf.prepare(points, shape="cylinder")
     assert (wall.points_read, wall.points_used) == (480, 360)
     assert wall.offset.std() == pytest.approx(OFFSET.std())
+
+
+@pytest.mark.parametrize(
+    ("title", "pitch"),
+    [
+        ("Pixel size: 400 um x 0.25 mm", (0.4, 0.25)),
+        ("Pixel size: 1,250.5 um", (1.2505, 1.2505)),
+        ("Pixel size: 1.250,5 um", (1.2505, 1.2505)),
+        ("Pixel size: 1.250,1.500", (1.25, 1.5)),
+        ("Pitch: 1/4 in", (6.35, 6.35)),
+        ('Pitch: 1 1/2"', (38.1, 38.1)),
+        ("Pitch X/Y: 400/250 um", (0.4, 0.25)),
+    ],
+)
+def test_the_ways_in_which_a_title_writes_a_length(saved, title, pitch):
+    scan, _ = read_scan(saved(f"{title}\n" + lines(HEIGHTS, separator=" ")))
+    assert scan.pitch == pytest.approx(pitch)

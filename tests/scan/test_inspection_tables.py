@@ -220,6 +220,7 @@ def test_everything_else_in_a_file_is_named_as_unused(saved):
         ("Tube scanned in inches\n" + lines(MEASURED), "mm is assumed, but the header has"),
         ("Tube 4 (in)\n" + lines(MEASURED), "mm is assumed, but the header has"),
         ("Scale factor: 0.001\n" + lines(MEASURED), "factor .* is not applied"),
+        ("Unit: 0.01 mm\n" + lines(MEASURED), "factor in 'Unit: 0.01 mm' is not applied"),
         ("Number of points: 400\n" + lines(MEASURED), "holds 360 points, but its header says 400"),
         ("Lage,Tiefe,Abstich\n" + lines(MEASURED), r"column 1 \('Lage'\), .* not a known heading"),
         (lines(MEASURED) + "60,0,1,234.5\n" + lines(MEASURED), "more than the usual 3 fields"),

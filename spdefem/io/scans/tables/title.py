@@ -28,6 +28,7 @@ FILLERS = {"all", "are", "is", "in", "of", "the", "for", "and", "given", "data",
 FILLERS |= {"used", "output", "export", "file", "project", "wall", "en", "axis", "us", "survey"}
 # Keys whose number would change every length, if it applied to the table.
 FACTORS = {"scale", "scaling", "factor", "multiplier", "zscale", "xscale", "yscale", "gain"}
+GROUPED = r"[1-9]\d{0,2}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+(?![\d.,]*\d)"  # 1,250.5 or 1.250,5
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,7 @@ class Title:
             account.unused.append(f"{len(unused) - MOST_LISTED:,} more header lines")
         for one in self._statements:
             is_factor = one.key & FACTORS and not one.key & {"colour", "color", "legend"}
+            is_factor = is_factor or (one.key & UNIT_WORDS and one.unit in LENGTHS)  # Unit: 0.1 mm
             if is_factor and one.line not in self._used and set(one.values) != {1}:
                 account.warn(
                     f"the factor in {self._quoted(one.line)} is not applied: "
@@ -150,7 +152,10 @@ class Title:
 
 def _statements(line: str, number: int, comma_separates: bool) -> Iterator[Statement]:
     mark = r"\." if comma_separates else "[.,]"
-    value = rf"(?<![^\W_])[-+]?(?:\d+(?:{mark}\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+    digits = rf"\d+(?:{mark}\d+)?|\.\d+"
+    value = rf"(?<![^\W_])[-+]?(?:{digits if comma_separates else f'{GROUPED}|{digits}'})"
+    value += r"(?:[eE][-+]?\d+)?"
+    line = _with_decimal_inches(line)
     line = re.sub(
         rf"(?i)({value} ?[^\W\d]+) (pitch|spacing)\b(?!\W*\w{{0,2}}\W*\d)", r"; \2 \1", line
     )
@@ -163,6 +168,8 @@ def _statements(line: str, number: int, comma_separates: bool) -> Iterator[State
         words = words_of(before)
         if values:
             if words and (after := unit_named(words[0])):
+                if len(values) > 1 and unit in LENGTHS and after in LENGTHS:
+                    values[-1] *= LENGTHS[after] / LENGTHS[unit]
                 unit, words = unit or after, words[1:]
             is_pair = not words or (words in (["x"], ["by"]) and not re.search("[:=,;]", before))
             if figure is None or not is_pair:
@@ -175,7 +182,19 @@ def _statements(line: str, number: int, comma_separates: bool) -> Iterator[State
                 key = [word for word, spelt in named if not spelt]
                 own = [spelt for _, spelt in named[1:] if spelt]
                 unit = own[-1] if own else None
-            values.append(float(figure.replace(",", ".")))
+            # Of several marks, the last is the decimal one.
+            values.append(float(re.sub("[.,](?=.*[.,])", "", figure).replace(",", ".")))
+
+
+def _with_decimal_inches(line: str) -> str:
+    """A line with 4.75 in for 4 3/4 in, and for 4.75"."""
+    if line.count('"') % 2:  # Quotation marks come in pairs.
+        line = re.sub(r'(?<=\d)"', " in", line)
+    return re.sub(
+        r"(?<![\d.,])(?:(\d{1,9})[ -])?(\d{1,2})/(2|4|8|16|32|64)(?= ?in(ch|ches)?\b)",
+        lambda parts: str(int(parts[1] or 0) + int(parts[2]) / int(parts[3])),
+        line,
+    )
 
 
 def _stated_units(line: str) -> Iterator[tuple[str, str]]:
