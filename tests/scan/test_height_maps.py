@@ -242,3 +242,47 @@ def test_missed_returns_are_dropped(place):
 def test_the_ways_in_which_a_title_writes_a_length(saved, title, pitch):
     scan, _ = read_scan(saved(f"{title}\n" + lines(HEIGHTS, separator=" ")))
     assert scan.pitch == pytest.approx(pitch)
+
+
+def with_suffix(values, suffix):
+    return ",".join(f"{value:g}{suffix}" for value in values) + "\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Z unit: mm\ny [cm] \\ x [um]," + lines([1000 * X]) + lines(Y / 10, HEIGHTS),
+        "Z unit: mm\nx [um] \\ y [cm]," + lines([Y / 10]) + lines(1000 * X, HEIGHTS.T),
+        "Z unit: mm\ny [mm]," + with_suffix(1000 * X, " um") + lines(Y, HEIGHTS),
+        "Z unit: mm\nY\\X," + with_suffix(X / 10, " cm") + lines(Y / 10, HEIGHTS),
+        "Deviation [um]," + lines([X]) + lines(Y, 1000 * HEIGHTS),
+        "Height [um]," + with_suffix(X, " mm") + lines(Y, 1000 * HEIGHTS),
+        "Deviation unit: um\nY\\X," + lines([X]) + lines(Y, 1000 * HEIGHTS),
+        "ncols 32\nnrows 28\nxllcorner 9.8\nyllcorner -3.2\ncellsize 0.4\n" + lines(HEIGHTS[::-1]),
+    ],
+    ids=lambda text: text[:24],
+)
+def test_each_axis_and_the_values_have_their_own_unit_and_origin(saved, text):
+    expected = np.column_stack([*map(np.ravel, np.meshgrid(X, Y)), HEIGHTS.ravel()])
+    np.testing.assert_allclose(in_order(sf.read_points(saved(text))), expected, atol=1e-9)
+
+
+def test_the_corner_gives_the_unit_of_the_heights_beside_angles(saved):
+    top = "Z unit: mm\nHeight [cm]," + with_suffix(np.degrees(THETA[:30]), " deg")
+    scan, _ = read_scan(saved(top + lines(Z[::30] / 10, OFFSET.reshape(12, 30))))
+    np.testing.assert_allclose([scan.theta, scan.z], [THETA, Z], atol=1e-9)
+
+
+def test_a_unit_in_columns_is_for_a_grid_that_states_none(saved):
+    scan, _ = read_scan(saved(WITH_AXES["Surfer"]), columns="z_um")
+    np.testing.assert_allclose(scan.heights, HEIGHTS / 1000)
+    with pytest.warns(sf.SpdefemWarning, match="the unit in --columns is not used"):
+        scan, _ = read_scan(saved(ZYGO), columns="z_mm")
+    np.testing.assert_allclose(scan.heights, HEIGHTS, atol=1e-9)
+
+
+def test_positive_heights_under_a_title_that_mentions_thickness_are_warned_of(saved):
+    title = "Wall thickness of panel 3\n"
+    with pytest.warns(sf.SpdefemWarning, match="give --columns thickness"):
+        read_scan(saved(title + lines(2 + HEIGHTS)))
+    assert not read_scan(saved(title + PLAIN))[0].is_thickness

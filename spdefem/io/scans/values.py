@@ -15,6 +15,12 @@ def height_map(values: Array, unit: str, account: Account, name: str | None = No
     asked = [column.name for column in account.columns or [Column("z")]]
     if name is None and (asked[:-1] not in ([], ["x", "y"]) or asked[-1] not in MAP_VALUES):
         raise InputError("this is a height map, whose --columns can only be z or thickness")
+    if name is None and account.columns and (given := account.columns[-1].unit):
+        if not account.states_unit:
+            unit = given
+            account.use(f"{asked[-1]} in {unit}")
+        elif given != unit:
+            account.warn(f"it states that it is in {unit}, so the unit in --columns is not used")
     is_thickness = (name or asked[-1]) == "thickness"
     values = np.array(values, float)
     rows, columns = values.shape

@@ -21,10 +21,13 @@ QUALIFIERS = {"size", "scan", "point", "sample", "sampling", "data", "per", "dir
 QUALIFIERS |= BOTH_AXES.union(*AXIS_WORDS)
 
 
-def scan_from_matrix(matrix: Array, account: Account, title: Title, corner: str = "") -> RawScan:
+def scan_from_matrix(
+    matrix: Array, account: Account, title: Title, corner: str = "", top_unit: str | None = None
+) -> RawScan:
     """The scan in a matrix whose first row and column may be coordinates.
 
     `corner` is the text in their common cell, as in 'Y\\X' or 'z [mm] / theta [deg]'.
+    `top_unit` is one that follows each number of the first row.
     """
     require_size(matrix.size, MOST_NODES + 10_000)
     counts = [title.find({"ncols", "horizontal"}), title.find({"nrows", "vertical"})]
@@ -32,12 +35,14 @@ def scan_from_matrix(matrix: Array, account: Account, title: Title, corner: str 
         require_whole(matrix.size, int(min(counts[0][0].values[0] * counts[1][0].values[0], 1e18)))
     stated = title.units(account.unit)
     account.no_data += title.no_data()
-    across, down, value = _quantities(corner, title, account)
+    across, down, value = _quantities(corner, top_unit, title, account)
     values, axes = without_axes(matrix, labelled=bool(across.name))
     if (across.name, down.name) == ("y", "x") and ("/" not in corner or account.columns):
-        values, axes = values.T, axes[::-1]  # A backslash, as in X\Y, leaves no doubt of this.
+        # A backslash, as in X\Y, leaves no doubt of this.
+        values, axes, across, down = values.T, axes[::-1], down, across
+    scopes = ["value", "offset"] if value.name == "z" else [value.name, "value"]
     value_unit = value.unit or next(
-        (stated[scope] for scope in (value.name, "value", "length") if scope in stated), None
+        (stated[scope] for scope in (*scopes, "length") if scope in stated), None
     )
     lateral = across.unit if across.unit in LENGTHS else down.unit if down.unit in LENGTHS else None
     lateral = lateral or stated.get("lateral") or stated.get("length")
@@ -46,6 +51,8 @@ def scan_from_matrix(matrix: Array, account: Account, title: Title, corner: str 
     if not (value_unit or account.unit) and lateral != "mm":
         account.warn("no unit is stated for the matrix's values, so mm is assumed: give --unit")
     grid = height_map(values, unit, account, value.name)
+    if value.name == "z" and not account.columns:
+        _warn_if_thickness(grid.heights, title, account)
     scan: RawScan
     if not (across.unit or down.unit or "theta" in (across.name, down.name)):
         axes = [
@@ -54,22 +61,39 @@ def scan_from_matrix(matrix: Array, account: Account, title: Title, corner: str 
     if "theta" in (across.name, down.name):
         scan = unrolled_matrix(grid, axes, (across, down, value), lateral, stated, account, title)
     else:
-        scan = _placed(grid, axes, lateral, unit, account, title)
+        units = [one.unit if one.unit in LENGTHS else lateral for one in (across, down)]
+        scan = _placed(grid, axes, [*units, unit], account, title)
     title.close(account)
     return scan
 
 
-def _quantities(corner: str, title: Title, account: Account) -> tuple[Column, Column, Column]:
-    """What runs across, what runs down, and what the values are. A name is "" if not known."""
+def _labels(
+    corner: str, top_unit: str | None, account: Account
+) -> tuple[Column, Column, Column | None]:
+    """What the matrix's own cells say of what runs across, what runs down, and the values."""
     parts = [headings.parse_heading(part) for part in corner.replace("\\", "/").split("/")]
     names = headings.with_heights([part.name for part in parts])
-    down = across = Column("")
     if len(parts) == 2 and all(names):
-        down, across = (Column(name, part.unit) for name, part in zip(names, parts, strict=True))
-    elif corner.strip():
-        down = across = Column("", parts[-1].unit)
-        account.unused += [] if parts[-1].unit else [f"the corner cell {corner[:40]!r}"]
-    value = title.quantity() or Column("z")
+        return Column(names[1], parts[1].unit or top_unit), Column(names[0], parts[0].unit), None
+    whole = headings.parse_heading(corner)
+    name, unit, value = headings.with_heights([whole.name])[0], parts[-1].unit, None
+    # Beside angles, or with no sign of what runs across, z may be the place along an axis.
+    if name in ("offset", "thickness") or (name == "z" and top_unit in LENGTHS):
+        unit, value = None, Column(name, whole.unit)
+    elif corner.strip() and not unit:
+        account.unused.append(f"the corner cell {corner[:40]!r}")
+    across, down = (
+        ("", "") if not top_unit else ("x", "y") if top_unit in LENGTHS else ("theta", "z")
+    )
+    return Column(across, top_unit or unit), Column(down, unit), value
+
+
+def _quantities(
+    corner: str, top_unit: str | None, title: Title, account: Account
+) -> tuple[Column, Column, Column]:
+    """What runs across, what runs down, and what the values are. A name is "" if not known."""
+    across, down, value = _labels(corner, top_unit, account)
+    value = value or title.quantity() or Column("z")
     if account.columns:
         value = Column(account.columns[-1].name, account.columns[-1].unit or value.unit)
         if len(account.columns) == 3:
@@ -85,29 +109,43 @@ def _quantities(corner: str, title: Title, account: Account) -> tuple[Column, Co
     return across, down, value
 
 
+def _warn_if_thickness(heights: Array, title: Title, account: Account) -> None:
+    named = [line for line in title.lines if headings.mentioned_field(line) == "thickness"]
+    if named and not (heights <= 0).any():
+        account.warn(
+            f"the matrix is read as heights, but its header has {named[0].strip()[:60]!r}: "
+            "give --columns thickness if it holds the thickness, or else --columns z"
+        )
+
+
 def _placed(
     scan: HeightMap,
     axes: list[Array | None],
-    lateral: str,
-    unit: str,
+    units: list[str],
     account: Account,
     title: Title,
 ) -> HeightMap | Cloud:
-    """The map with the pitch and the origin of its axes, or else of its title."""
-    pitch = _stated_pitch(title, scan.heights.shape[::-1], lateral)
+    """The map with the pitch and the origin of its axes, or else of its title.
+
+    `units` are those of x, y and z.
+    """
+    pitch = _stated_pitch(title, scan.heights.shape[::-1], units[0])
     origin, signs = np.zeros(3), np.ones(3)
     for index, name in enumerate("xyz"):
-        nouns = {"origin", "offset", "start", f"{name}llcorner", f"{name}llcenter", f"{name}offset"}
+        nouns = {"origin", "offset", "start", f"{name}offset"}
+        nouns |= set() if name == "z" else {f"{name}llcorner", f"{name}llcenter"}
         for one in title.find(nouns, {name}, naming=name):
-            origin[index] = _length(one, unit if name == "z" else lateral)
+            origin[index] = _length(one, units[index])
             account.use(f"the origin's {name}")
+            if f"{name}llcorner" in one.key:  # Of the first cell, whose value is at its centre.
+                origin[index] += (pitch[index] or 0) / 2
             if name == "y" and "ll" in "".join(one.key):  # An Esri grid runs down from its top.
                 origin[1], signs[1] = origin[1] + (len(scan.heights) - 1) * (pitch[1] or 0), -1
     coordinates: list[Array | None] = [None, None]
     for index, (axis, line) in enumerate(zip(axes, LINES, strict=True)):
         if axis is not None:
-            account.use(f"{line} as coordinates in {lateral}")
-            coordinates[index] = axis = axis * LENGTHS[lateral]
+            account.use(f"{line} as coordinates in {units[index]}")
+            coordinates[index] = axis = axis * LENGTHS[units[index]]
             step = float(axis[-1] - axis[0]) / (len(axis) - 1)
             origin[index], signs[index], pitch[index] = axis[0], np.sign(step), abs(step)
     across, down = pitch[0] or pitch[1], pitch[1] or pitch[0]

@@ -101,18 +101,16 @@ def _matrix(rows: Rows, table: Table, top: Array | None, account: Account, title
         places, matrix = places[:-1], matrix[:, :-1]  # Each row ends with a separator.
     if not title.mentions("vertical"):
         matrix = _without_spacers(matrix, rows)
-    corner = ""
+    corner, top_unit = "", None
     if top is not None:
         matrix = np.vstack([top[places], matrix])
         corner = next((heading for heading in rows.headings if heading), "")
         corner = corner if np.isnan(top[rows.headings.index(corner)]) else ""
         last = rows.headings[rows.numeric[-1]]
-        unit = unit_named(re.split(r"\d", last)[-1])
-        if unit and "/" not in corner.replace("\\", "/"):
-            corner = f"y / x [{unit}]" if unit in LENGTHS else f"z / theta [{unit}]"
+        top_unit = unit_named(re.split(r"\d", last)[-1])
     elif any(rows.headings):
         account.unused.append("the headings of the matrix's columns")
-    return scan_from_matrix(matrix, account, title, corner)
+    return scan_from_matrix(matrix, account, title, corner, top_unit)
 
 
 def _without_spacers(matrix: Array, rows: Rows) -> Array:
