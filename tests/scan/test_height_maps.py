@@ -286,3 +286,9 @@ def test_positive_heights_under_a_title_that_mentions_thickness_are_warned_of(sa
     with pytest.warns(sf.SpdefemWarning, match="give --columns thickness"):
         read_scan(saved(title + lines(2 + HEIGHTS)))
     assert not read_scan(saved(title + PLAIN))[0].is_thickness
+
+
+@pytest.mark.parametrize("table", [MEASURED.reshape(1, -1), MEASURED.T])
+def test_a_few_long_lines_are_refused_as_they_are_read(saved, table):
+    with pytest.raises(sf.InputError, match="a table needs a row for each point"):
+        read_scan(saved(lines(table)))

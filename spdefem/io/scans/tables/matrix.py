@@ -15,6 +15,7 @@ from spdefem.io.scans.values import height_map
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 
+FEWEST_LINES = 4
 AXIS_WORDS = ({"x", "horizontal", "column", "columns"}, {"y", "vertical", "row", "rows", "line"})
 BOTH_AXES = {"xy", "lateral", "pixel", "pixels", "cell", "grid"}
 QUALIFIERS = {"size", "scan", "point", "sample", "sampling", "data", "per", "direction", "axis"}
@@ -37,6 +38,11 @@ def scan_from_matrix(
     account.no_data += title.no_data()
     across, down, value = _quantities(corner, top_unit, title, account)
     values, axes = without_axes(matrix, labelled=bool(across.name))
+    if min(values.shape) < FEWEST_LINES:
+        raise InputError(
+            f"it has only {len(values):,} x {values.shape[1]:,} numbers: a table needs a row for "
+            f"each point, and a matrix of heights at least {FEWEST_LINES} rows and columns"
+        )
     if (across.name, down.name) == ("y", "x") and ("/" not in corner or account.columns):
         # A backslash, as in X\Y, leaves no doubt of this.
         values, axes, across, down = values.T, axes[::-1], down, across
