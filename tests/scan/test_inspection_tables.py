@@ -220,6 +220,9 @@ def test_everything_else_in_a_file_is_named_as_unused(saved):
         ("Tube scanned in inches\n" + lines(MEASURED), "mm is assumed, but the header has"),
         ("Tube 4 (in)\n" + lines(MEASURED), "mm is assumed, but the header has"),
         ("Scale factor: 0.001\n" + lines(MEASURED), "factor .* is not applied"),
+        ("Units: mm\nx,y,z,dev [1/100 mm]\n" + lines(NOMINAL, OFFSET), "'1/100 mm' in column 4"),
+        ("x,y,z,Deviation [%]\n" + lines(MEASURED, OFFSET), r"column 4 .* is not used"),
+        ("x,y,z,valid\n" + with_text(lines(MEASURED), ",False"), "no row is left out for it"),
         ("Unit: 0.01 mm\n" + lines(MEASURED), "factor in 'Unit: 0.01 mm' is not applied"),
         ("Number of points: 400\n" + lines(MEASURED), "holds 360 points, but its header says 400"),
         ("Lage,Tiefe,Abstich\n" + lines(MEASURED), r"column 1 \('Lage'\), .* not a known heading"),
@@ -379,3 +382,28 @@ def test_a_workbook_with_notes_and_two_tables(tmp_path):
     book.save(path)
     with pytest.raises(sf.InputError, match=r"'Outer': line 9 has 'see note' in column 4 \('Y'\)"):
         read_scan(path, sheet="Outer")
+
+
+def test_a_no_data_value_of_zero_is_for_heights_and_not_for_positions(saved):
+    scan, _ = read_scan(saved("theta,z,dev\n" + lines(THETA, Z - Z[0], 1 + OFFSET)), no_data=0)
+    np.testing.assert_allclose(scan.z, Z - Z[0])
+    heights = np.where(COUNT % 9, OFFSET + 1, 0)
+    cloud, _ = read_scan(saved("x,y,z,valid\n" + lines(DEGREES, Z, heights, 0 * Z + 1)), no_data=0)
+    np.testing.assert_allclose(cloud.points[:, 2], heights[heights > 0], atol=1e-4)
+
+
+def test_a_column_of_flags_may_have_an_empty_cell(saved):
+    flags = np.where(COUNT == 1, np.nan, COUNT % 2)
+    cloud, _ = read_scan(saved("x,y,z,valid\n" + lines(MEASURED, flags).replace("nan", "")))
+    np.testing.assert_allclose(cloud.points, MEASURED[::2], atol=1e-4)
+
+
+def test_a_row_of_statistics_between_the_points_is_no_point(saved):
+    text = "Name,X,Y,Z,Dev\n" + LABELLED.replace("PNT180,", "Mean,1,2,3,0\nPNT180,")
+    np.testing.assert_allclose(read_scan(saved(text))[0].points, NOMINAL, atol=1e-4)
+
+
+def test_a_data_frames_column_of_text_counts_in_columns():
+    frame = np.rec.fromarrays([COUNT.astype(str), *NOMINAL.T, OFFSET, THICKNESS])
+    cloud, _ = read_scan(frame, columns="_,x,y,z,offset")
+    np.testing.assert_array_equal(np.c_[cloud.points, cloud.deviations], np.c_[NOMINAL, OFFSET])

@@ -58,11 +58,7 @@ def _on_their_grid(arrays: dict[str, Array]) -> dict[str, Array]:
 def _named_table(arrays: dict[str, Array], account: Account) -> Table:
     size = max((one.size for name, one in arrays.items() if parse_heading(name).name), default=0)
     size = size or max(array.size for array in arrays.values())
-    columns = {
-        name: array.ravel()
-        for name, array in arrays.items()
-        if array.size == size and array.dtype.kind in "fiub"
-    }
+    columns = {name: array.ravel() for name, array in arrays.items() if array.size == size}
     account.unused += [f"array {name!r}" for name in arrays if name not in columns]
     return Table.of(list(columns), list(columns.values()))
 

@@ -68,8 +68,9 @@ def _names(table: Table, parsed: list[Column]) -> list[str]:
         if column.name == "distance":
             signed = (values < 0).any() and (values > 0).any() and "offset" not in names
             names[place] = "offset" if signed else ""
-        elif column.name == "valid" and not (np.isin(values, (0, 1)).all() and values.any()):
-            names[place] = ""
+        elif column.name == "valid":
+            flags = values[~np.isnan(values)]
+            names[place] = "valid" if np.isin(flags, (0, 1)).all() and flags.any() else ""
         elif not column.name and column.unit in ANGLES and "theta" not in names:
             names[place] = "theta"
     for triple in (VECTOR, NORMAL):
@@ -123,6 +124,8 @@ def account_for_the_rest(
         field = headings.mentioned_field(table.headings[place])
         if field and field not in account.sources and place in numeric:
             account.warn(f"{table.label(place)} is not used. If it is the {field}, {NAMING}")
+        if headings.parse_heading(table.headings[place]).name == "valid":
+            account.warn(f"{table.label(place)} is not 1 and 0, so no row is left out for it")
     spare = [place for place in rest if place in numeric]
     if sum(not table.headings[place] for place in spare) >= 9 and not account.columns:
         account.warn(

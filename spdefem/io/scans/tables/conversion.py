@@ -7,9 +7,12 @@ import numpy as np
 from spdefem.io.scans.account import Account, Column, Source
 from spdefem.io.scans.tables.columns import NAMING
 from spdefem.io.scans.tables.headings import NOMINAL, NORMAL, VECTOR, XYZ
-from spdefem.io.scans.unit_names import ANGLES
+from spdefem.io.scans.unit_names import ANGLES, unit_named, words_of
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
+
+
+FIELDS = {"offset", "thickness", "r"}  # Beside one of these, z is a position and no height.
 
 
 def column_units(
@@ -31,11 +34,12 @@ def column_units(
             name.removeprefix("nominal "),
             ["thickness" if name == "thickness" else "offset", "value"],
         )
-        if name[-1] == "z" and name != "dz" and {"offset", "thickness", "r"} & set(columns):
-            scopes = ["lateral"]  # Here z is a place, and the values are in another column.
+        if name[-1] == "z" and name != "dz" and FIELDS & set(columns):
+            scopes = ["lateral"]
         scopes += [] if is_angle else ["length"]
         units[name] = column.unit or next((stated[one] for one in scopes if one in stated), None)
-        if column.remark and not units[name] and not account.unit:
+        is_multiple = any(map(unit_named, words_of(column.remark or "")))  # As in [0.01 mm].
+        if column.remark and (is_multiple or not (units[name] or account.unit)):
             account.warn(f"{column.remark!r} in {labels[name]} is no known unit, and is ignored")
     coordinates = [name for name in units if name in (*XYZ, *NOMINAL, "r")]
     known = [units[name] for name in coordinates if units[name]]
@@ -62,7 +66,8 @@ def convert_columns(
     given, rounding = account.no_data, {}
     for name, numbers in values.items():
         # A place may be 0, even in a file that writes 0 where it has no height.
-        is_place = name not in units or (name in places and (name != "z" or len(values) > 3))
+        is_height = name == "z" and not values.keys() & {*FIELDS, *VECTOR}
+        is_place = name not in units or (name in places and not is_height)
         account.no_data = tuple(value for value in given if not is_place or abs(value) > 900)
         others = [span for other, span in zip(places, spans, strict=True) if other != name]
         account.without_markers(numbers, labels[name], max(others) if name in places else 0.0)

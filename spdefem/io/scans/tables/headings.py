@@ -67,6 +67,8 @@ NAMES = {
 def parse_heading(heading: str) -> Column:
     """A heading such as '//X', 'Nominal Z [mm]', 'theta_deg' or 'Points:0', taken apart."""
     heading = re.sub(r'[\[(]"[\])]', "[in]", heading[:200])
+    if "%" in heading.lstrip("% "):  # A share, as of a tolerance, is no length.
+        return Column("")
     words = words_of(heading)
     unit = unit_named(words[-1]) if len(words) > 1 and not words[-2].isdigit() else None
     if name := _quantity(words[:-1] if unit else words):

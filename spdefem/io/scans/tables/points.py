@@ -95,6 +95,8 @@ def _cloud(
     if thickness is not None:
         thickness = positive_thickness(thickness, account)
     kept = np.isfinite(points).all(axis=1)
+    if not kept.all():
+        account.unused.append(f"{(~kept).sum():,} rows that lack a coordinate")
     if triangles is None and (missed := find_missed_returns(points) & kept).any():
         place = " ".join(f"{value:g}" for value in points[missed.argmax()])
         account.missed_returns = int(missed.sum())
@@ -103,8 +105,6 @@ def _cloud(
             f"{missed.sum():,} points at {place} are taken for missed returns, and dropped"
         )
         kept &= ~missed
-    elif not kept.all():
-        account.unused.append(f"{(~kept).sum():,} rows that lack a coordinate")
     if kept.all():
         return Cloud(points, triangles, deviations, thickness)
     deviations, thickness = (None if one is None else one[kept] for one in (deviations, thickness))

@@ -27,9 +27,10 @@ COMMENTS = ("#", "//", "%", "!", "*")
 SPREADSHEET_ERRORS = re.compile(r"#(N/A|NV\b|NAME\?|[A-Z/0]{3,6}!)")
 # The label of a row that sums the others up, and the start of such a row.
 STATISTIC = (
-    r"(?i)\W*(min|max|mean|average|avg|median|sum|total|range|rms|std|stdev|stddev|sd|sigma|count|"
-    r"minimum|maximum|mittelwert|standard deviation)\b"
+    r"(?i:[^\w\n]*(min|max|mean|average|avg|median|sum|total|range|rms|std|stdev|stddev|sd|sigma|count|"
+    r"minimum|maximum|mittelwert|standard deviation)\b)"
 )
+REMARKS = re.compile(rf"(?m)^(?:[^\S\n]*(?:#|//|%|!|\*)|{STATISTIC})")
 
 
 @dataclass(eq=False)
@@ -92,9 +93,7 @@ class Rows:
             return None
         lines = (block.replace(",", ".") if comma else block).split("\n")
         is_labelled = 0 not in columns  # NumPy would then take a remark for a row.
-        if is_labelled and any(self._is_statistic(line) for line in lines[:20] + lines[-20:]):
-            return None
-        if is_labelled and re.search(r"(?m)^\s*(#|//|%|!|\*)", block):
+        if is_labelled and REMARKS.search(block):
             return None
         options = {"delimiter": separator, "quotechar": '"', "ndmin": 2, "comments": None}
         try:
@@ -106,9 +105,6 @@ class Rows:
         fields = block.count(separator) + len(values) if separator else len(block.split())
         return values[:, :-1] if fields == len(values) * self.width else None
 
-    def _is_statistic(self, line: str) -> bool:
-        return bool(re.match(STATISTIC, line))
-
     def _read_line(
         self, line: str, columns: list[int], number: int, keep_empty: bool
     ) -> list[float] | None:
@@ -117,7 +113,7 @@ class Rows:
             return [np.nan] * len(columns) if keep_empty and len(fields) == self.width else None
         values = [self.dialect.number(fields[i]) if i < len(fields) else None for i in columns]
         row = [value for value in values if value is not None]
-        is_remark = line.lstrip().startswith(COMMENTS) or self._is_statistic(line)
+        is_remark = bool(REMARKS.match(line))
         last = number == self._last_line
         if len(row) == len(columns) and not is_remark:
             if len(fields) > self.width and self.dialect.numeric(line)[-1:] >= (self.width,):

@@ -30,16 +30,17 @@ class Table:
         """The table of some arrays of one length."""
         count = len(columns[0]) if len(columns) else 0
         require_size(count)
+        numeric = [place for place, column in enumerate(columns) if column.dtype.kind in "fiub"]
 
         def read(places: Sequence[int], step: int = 1) -> Array:
             table = np.empty((len(range(0, count, step)), len(places)))
             with np.errstate(invalid="ignore"):  # Any bits may stand for a NaN.
                 for index, place in enumerate(places):
-                    table[:, index] = columns[place][::step]
+                    table[:, index] = columns[place][::step] if place in numeric else np.nan
             return table
 
         places = list(range(len(names)))
-        return cls(list(names), places, read(places, count // SAMPLED_ROWS + 1), read)
+        return cls(list(names), numeric, read(places, count // SAMPLED_ROWS + 1), read)
 
     def label(self, place: int) -> str:
         """A column as messages name it."""
