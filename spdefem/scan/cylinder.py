@@ -100,7 +100,9 @@ def measure_map(scan: CylinderMap, options: Options) -> Measurement:
         raise InputError("a table of theta and z does not hold the radius: give --radius")
     else:
         options = replace(options, radius=radius)
-    positions = np.column_stack([radius * scan.theta, scan.z])
+    # The table's axis may be called x, y or z, so only the direction's sign can count.
+    sense = -1 if sum(options.build_direction or ()) < 0 else 1
+    positions = sense * np.column_stack([radius * scan.theta, scan.z])
     layers = [(positions[np.isfinite(one)], one[np.isfinite(one)]) for one in fields.values()]
     return _measure(layers, list(fields), radius, options)
 

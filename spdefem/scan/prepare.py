@@ -13,7 +13,7 @@ from spdefem.geometry.surface import Surface, unit_direction
 from spdefem.io.scans.account import Account
 from spdefem.io.scans.raw import FEWEST_POINTS, Cloud, CylinderMap, HeightMap, RawScan
 from spdefem.io.scans.reading import read_scan
-from spdefem.io.surface_reader import read_surface
+from spdefem.io.surface_reader import MESHED_HERE, read_surface
 from spdefem.scan import any_shape, cylinder, panel_pipeline, plausibility
 from spdefem.scan.measurement import Measurement
 from spdefem.scan.options import Options, require_faces, require_trim, window_sides
@@ -30,6 +30,7 @@ INAPPLICABLE = {
     "cylinder": ("window",),
     "mesh": ("radius", "window", "trim", "lowpass"),
 }
+DRAWINGS = set(MESHED_HERE) - {".geo"}
 
 
 def prepare(
@@ -255,6 +256,8 @@ def _nominal_surface(
         return replace(shape, build_direction=direction, deck=None).in_unit("mm")
     if not os.path.lexists(shape):
         raise InputError(f"the shape {str(shape)!r} is not 'panel', 'cylinder' or a mesh file")
+    if Path(shape).suffix.lower() in DRAWINGS:  # It states its unit, and is meshed in mm.
+        return read_surface(shape, build_direction=options.build_direction, spacing=options.spacing)
     surface = read_surface(shape, build_direction=options.build_direction, spacing=spacing)
     size = max(high - low for low, high in map(extent, points.T)) or 1.0
     readings = [replace(surface, unit=one, deck=None) for one in (surface.unit, unit) if one]

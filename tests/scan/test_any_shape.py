@@ -5,6 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from spdefem.geometry import shapes
 from spdefem.geometry.surface import Surface
+from spdefem.io.meshes.gmsh_files import gmsh_model
 from spdefem.scan.prepare import prepare
 from spdefem.support.errors import InputError
 
@@ -76,3 +77,17 @@ def test_a_scan_of_another_shape_is_refused():
     box = shapes.hollow_section(width=80, corner_radius=8, length=100, spacing=5)
     with pytest.raises(InputError, match="does not fit the mesh"):
         prepare(cone_scan([1], 5000), shape=box)
+
+
+def test_the_spacing_on_a_drawing_is_in_the_scans_unit(tmp_path):
+    pytest.importorskip("gmsh")
+    (script := tmp_path / "empty.geo").touch()
+    with gmsh_model(script) as gmsh:
+        gmsh.model.occ.addRectangle(0, 0, 0, 60, 40)
+        gmsh.model.occ.synchronize()
+        gmsh.write(str(tmp_path / "plate.step"))
+    x, y = np.random.default_rng(0).uniform(0, (60, 40), (1500, 2)).T
+    cloud = np.column_stack([x, y, 0.1 * np.sin(x / 3) * np.sin(y / 3)])
+    surface = prepare(cloud / 10, shape=tmp_path / "plate.step", unit="cm", spacing=0.5).surface
+    edges = np.diff(surface.points[surface.triangles[:, :2]], axis=1)
+    assert np.linalg.norm(edges, axis=2).mean() == pytest.approx(5, rel=0.1)

@@ -207,3 +207,11 @@ def test_what_is_not_a_usable_cylinder():
     ]:
         with pytest.raises(InputError, match=message):
             from_table(*table, **options)
+
+
+def test_a_table_that_was_built_downward_is_turned_over():
+    theta, z = (one.ravel() for one in np.meshgrid(np.arange(30) * np.pi / 15, np.arange(12.0)))
+    measured = from_table(theta, z, 0.01 * z * np.sin(2 * theta), build_direction=(0, 0, -1))
+    x, y, z = measured.surface.points.T
+    expected = 0.01 * (11 - z) * np.sin(-2 * np.arctan2(y, x))
+    np.testing.assert_allclose(measured.offset, expected, atol=1e-12)

@@ -244,3 +244,14 @@ def test_a_valid_file_in_another_format_is_named_and_not_called_damaged(
     with pytest.raises(sf.InputError, match=called) as refusal:
         read_scan(saved(contents, name))
     assert "damaged" not in str(refusal.value).rpartition(name)[2]
+
+
+def test_a_las_files_vertical_unit_stands_beside_the_users(tmp_path):
+    cloud, _ = read_scan(las(tmp_path / "cloud.las", keys={3072: 2263, 4099: 9002}), unit="m")
+    np.testing.assert_allclose(cloud.points / (1000, 1000, 304.8), MEASURED[20:], atol=1e-5)
+
+
+def test_a_sur_files_unit_prevails_with_a_warning(tmp_path):
+    with pytest.warns(sf.SpdefemWarning, match="states that it is in um"):
+        scan, _ = read_scan(sur(tmp_path / "map.sur", HEIGHTS, unit="um"), unit="cm")
+    np.testing.assert_allclose(scan.heights + scan.origin[2], HEIGHTS, atol=1e-6)

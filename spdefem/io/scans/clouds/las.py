@@ -43,8 +43,8 @@ def read_las(path: Path, account: Account) -> RawScan:
             kept &= ~flagged
     account.unused.append("the standard attributes of a point, such as intensity and colour")
     columns = {axis: np.asarray(getattr(points, axis))[kept] for axis in "xyz"}
-    if lateral and vertical and vertical != lateral:
-        columns["z"] = columns["z"] * (LENGTHS[vertical] / LENGTHS[lateral])
+    if vertical and vertical != (unit := lateral or account.unit or "mm"):
+        columns["z"] = columns["z"] * (LENGTHS[vertical] / LENGTHS[unit])
         account.use(f"z in {vertical}")
     for name in header.point_format.extra_dimension_names:
         if (values := np.asarray(points[name])).ndim == 1:

@@ -39,11 +39,11 @@ def read_sur(path: Path, account: Account) -> HeightMap:
         data = _read_data(stream, rows * columns * bits // 8, header.startswith(b"DSCOMPRESSED"))
     require_whole(len(data) * 8 // bits, rows * columns)
     stored = np.frombuffer(data, f"<i{bits // 8}", rows * columns).reshape(rows, columns)
-    step_units = [_millimetres(header[place : place + 16]) for place in (180, 196, 212)]
-    steps = np.array(struct.unpack_from("<3f", header, 120)) * step_units
+    units = [_unit(header[place : place + 16]) for place in (180, 196, 212)]
+    steps = np.array(struct.unpack_from("<3f", header, 120)) * [LENGTHS[unit] for unit in units]
     origin = np.array(struct.unpack_from("<3f", header, 466)) * [
-        _millimetres(header[place : place + 16], unit)
-        for place, unit in zip((228, 244, 260), step_units, strict=True)
+        LENGTHS[_unit(header[place : place + 16], unit)]
+        for place, unit in zip((228, 244, 260), units, strict=True)
     ]
     if not (np.isfinite([steps, origin]).all() and steps.all()):
         raise InputError("its header has no usable pitch or offset")
@@ -61,11 +61,14 @@ def read_sur(path: Path, account: Account) -> HeightMap:
     if kind not in WITH_IMAGES and objects > 1:
         account.unused.append(f"{objects - 1} further surfaces")
         account.warn(f"only the first of its {objects} surfaces is read")
-    account.states_unit = True
+    unit = account.settle_unit(units[2])
     across, down = np.abs(steps[:2]).tolist()
     axes = np.diag([*np.sign(steps[:2]), 1])
     return replace(
-        height_map(heights, "mm", account), pitch=(across, down), origin=origin, axes=axes
+        height_map(heights / LENGTHS[unit], unit, account),
+        pitch=(across, down),
+        origin=origin,
+        axes=axes,
     )
 
 
@@ -79,9 +82,9 @@ def _read_data(stream: BinaryIO, size: int, compressed: bool) -> bytes:
     return data
 
 
-def _millimetres(field: bytes, default: float | None = None) -> float:
+def _unit(field: bytes, default: str | None = None) -> str:
     name = field.strip(b"\x00 ").removeprefix(b"\xc2").decode("latin-1")
-    size = LENGTHS.get(unit_named(name) or "", default)
-    if size is None:
+    unit = named if (named := unit_named(name)) in LENGTHS else default
+    if unit is None:
         raise InputError(f"an axis is in {name!r}, which is not a unit of length")
-    return size
+    return unit
