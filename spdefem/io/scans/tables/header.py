@@ -93,8 +93,7 @@ def _fills(headings: list[str], rows: Rows) -> bool:
 
 def _splittings(line: str, rows: Rows) -> Iterator[list[str]]:
     """The ways in which a line may divide into headings, lined up with the columns."""
-    lead_in = r"(?i)^(columns?|fields|format|variables|units)\s*[:=] *"
-    line = re.sub(lead_in, "", line.lstrip("#/%!* "))
+    line = re.sub(r"(?i)^(columns?|fields|format|variables)\s*[:=]\s*", "", line.lstrip("#/%!* "))
     ways = [rows.dialect.fields(line)]
     if rows.dialect.separator is None or len(ways[0]) == 1:
         joined = re.sub(r"(?<=\w)\s+(?=[\[(])", "", line.strip())
