@@ -223,6 +223,7 @@ def test_everything_else_in_a_file_is_named_as_unused(saved):
         ("Units: mm\nx,y,z,dev [1/100 mm]\n" + lines(NOMINAL, OFFSET), "'1/100 mm' in column 4"),
         ("x,y,z,Deviation [%]\n" + lines(MEASURED, OFFSET), r"column 4 .* is not used"),
         ("x,y,z,valid\n" + with_text(lines(MEASURED), ",False"), "no row is left out for it"),
+        ("Units: mm\nx,y,z,Thickness (nominal)\n" + lines(MEASURED, THICKNESS), "is not used"),
         ("Unit: 0.01 mm\n" + lines(MEASURED), "factor in 'Unit: 0.01 mm' is not applied"),
         ("Number of points: 400\n" + lines(MEASURED), "holds 360 points, but its header says 400"),
         ("Lage,Tiefe,Abstich\n" + lines(MEASURED), r"column 1 \('Lage'\), .* not a known heading"),
@@ -307,6 +308,7 @@ def test_headings(name):
 
 def test_units_in_headings():
     assert parse_heading('Z (")') == parse_heading("z in inches") == Column("z", "in")
+    assert parse_heading("X (scanner) [cm]").unit == "cm"
     assert parse_heading("Dev/\xb5in") == Column("offset", "uin")
 
 

@@ -188,6 +188,7 @@ def test_what_cannot_be_read_is_named(read, text, columns, message):
         ("All values in cm\n", "{n} {} {} {}", 10),
         ("XY unit,cm,Z unit,um\nx,y,z,grey\n", "{},{},{},7", (10, 10, 0.001)),
         ("Units: length cm angle deg\n", "{} {} {} 7", 10),
+        ("t,x,y,z\ns,in,mm,mm\n", "0.5,{},{},{}", (25.4, 1, 1)),
         ("Units: cm, deg, s\n", "{} {} {}", 10),
         ("No,x,y,z\nUnit,in,in,um\n", "{n},{},{},{}", (25.4, 25.4, 0.001)),
     ],

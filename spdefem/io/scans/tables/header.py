@@ -23,7 +23,7 @@ def find_header(rows: Rows) -> tuple[list[str], list[str]]:
     found: list[tuple[int, list[str]]] = []
     for index in near:
         for headings in _splittings(lines[index], rows):
-            if len(headings) == rows.width and _are_units(headings, rows):
+            if len(headings) == rows.width and _are_units(headings):
                 units, taken = [one if unit_named(one) else "" for one in headings], {index}
                 break
             found.append((index, headings))
@@ -60,18 +60,16 @@ def with_unit(heading: str, spelling: str) -> str:
     return f"{heading} [{spelling.strip('[]() ')}]".strip() if unit and not own else heading
 
 
-def _are_units(cells: list[str], rows: Rows) -> bool:
-    """Whether cells give each column's unit, and are no sentence such as 'Heights in um'."""
-    units = [unit_named(cell) for cell in cells]
-    if sum(map(bool, units)) < max(2, sum(bool(cell.strip("[]()- ")) for cell in cells) / 2):
+def _are_units(cells: list[str]) -> bool:
+    """Whether cells give each column's unit, and are not the words of a title."""
+    places = [place for place, cell in enumerate(cells) if unit_named(cell)]
+    if len(places) < max(2, sum(bool(cell.strip("[]()- ")) for cell in cells) / 2):
         return False
-    for place, cell in enumerate(cells[:-1]):
-        if units[place + 1] and not units[place]:
-            is_preposition = cells[place + 1] == "in" and cells[place + 2 : place + 3] != ["in"]
-            is_label = place == 0 and _numbers_its_rows(rows)
-            if (is_preposition and cell[-1:].isalpha()) or (introduces_unit(cell) and not is_label):
-                return False
-    return True
+    first, second, *more = places
+    if first and cells[first - 1][-1:].isalpha() and cells[first] == "in" and not more:
+        return second != first + 1 or cells[second] == "in"  # Not as in 'Heights in um'.
+    # The first cell may label the row, but not others, as in 'XY unit,mm,Z unit,um'.
+    return not any(introduces_unit(cells[place - 1]) for place in places if place > 1)
 
 
 def _fills(headings: list[str], rows: Rows) -> bool:

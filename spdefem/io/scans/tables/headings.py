@@ -26,6 +26,12 @@ FILLERS = _words(
     "surface wall signed"
 )
 MEASURED = _words("act actual actl meas measured measure ms ist scan scanned test data mess")
+NOMINAL_WORDS = _words(
+    "nom nominal nominals theo theoretical target targ cad ref reference soll design"
+)
+DERIVED = _words("min max std tol tolerance abs")
+# Words in brackets that make a column something other than the measured field.
+OTHER_QUANTITY = {"offset": DERIVED, "thickness": DERIVED | NOMINAL_WORDS}
 DEVIATION = _words(
     "dev devn deviation deviations abw abweichung ecart \xe9cart desviaci\xf3n deviazione offset "
     "imp imperfection imperfections"
@@ -41,10 +47,7 @@ THICKNESS = _words(
 # What may stand beside x, y or z, and the three columns that it then names.
 QUALIFIERS = [
     (MEASURED, XYZ),
-    (
-        _words("nom nominal nominals theo theoretical target targ cad ref reference soll design"),
-        NOMINAL,
-    ),
+    (NOMINAL_WORDS, NOMINAL),
     (DEVIATION | DISTANCE, VECTOR),
     (_words("n nor norm normal normals normale vector vec dir direction"), NORMAL),
 ]
@@ -73,11 +76,14 @@ def parse_heading(heading: str) -> Column:
     unit = unit_named(words[-1]) if len(words) > 1 and not words[-2].isdigit() else None
     if name := _quantity(words[:-1] if unit else words):
         return Column(name, unit)
-    bracket = re.search(r"[\[(]([^\])]*)[\])]", heading)
-    if bracket is None:
+    brackets = list(re.finditer(r"[\[(]([^\])]*)[\])]", heading))
+    if not brackets:
         return Column("", unit)
-    name = _quantity(words_of(heading.replace(bracket[0], " ")))
+    bracket = next((one for one in brackets if unit_named(one[1])), brackets[0])
     unit, remark = unit_named(bracket[1]), bracket[1].strip(" -")
+    name = _quantity(words_of(heading.replace(bracket[0], " ")))
+    if set(words_of(remark)) & OTHER_QUANTITY.get(name, frozenset()):
+        return Column("")  # 'Thickness (nominal)' means what 'Nominal thickness' does.
     return Column(name, unit, remark if name and remark and not unit else None)
 
 
