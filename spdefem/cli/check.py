@@ -17,7 +17,7 @@ def configure(parser: ArgumentParser) -> None:
     """Add the command's arguments."""
     parser.add_argument("model", type=Path, metavar="MODEL.json", help="the model to check")
     parser.add_argument(
-        "data", nargs="+", metavar="DATA", help="field files, best ones that were not in the fit"
+        "data", nargs="+", metavar="DATA", help="field files, preferably not those of the fit"
     )
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="folder for report.html"

@@ -25,10 +25,16 @@ def configure(parser: ArgumentParser) -> None:
         metavar="SCAN",
         help="text, XLSX, PLY, STL, OBJ, PTX, PCD, LAS, E57, X3P, SUR or NumPy",
     )
-    add("other_face", type=Path, nargs="?", metavar="OTHER_FACE", help="in the same frame")
+    add(
+        "other_face",
+        type=Path,
+        nargs="?",
+        metavar="OTHER_FACE",
+        help="a scan of the wall's other face, in the same frame",
+    )
     add("--shape", required=True, metavar="panel|cylinder|MESH", help="the nominal geometry")
     add("-o", "--output", type=Path, required=True, metavar="FILE.vtu", help="the field file")
-    add_unit(parser, "the scan and of the lengths below")
+    add_unit(parser, "a scan that states none")
     add(
         "--columns",
         metavar="NAMES",
@@ -44,7 +50,12 @@ def configure(parser: ArgumentParser) -> None:
         help="a number that the file writes where nothing was measured. May be repeated",
     )
     add("--sheet", metavar="NAME", help="of a workbook (default: the first with a table)")
-    add("--radius", type=float, metavar="R", help="a cylinder's radius (default: the best fit)")
+    add(
+        "--radius",
+        type=float,
+        metavar="R",
+        help="a cylinder's nominal radius (default: the header's, or the best fit)",
+    )
     add(
         "--trim",
         type=float,
@@ -57,14 +68,16 @@ def configure(parser: ArgumentParser) -> None:
         type=float,
         metavar="S",
         help="of the grid (default: 1 mm where the points allow; a cylinder of up to "
-        "150,000 points on one face keeps them as its nodes)",
+        "150,000 points on one face keeps them as its nodes), of a matrix that states no pitch, "
+        "or of the cells on a .geo, STEP or IGES shape",
     )
     add(
         "--window",
         type=float,
         nargs="+",
         metavar="SIDE",
-        help="side, or width and height, of a panel's window (default: the largest square)",
+        help="side, or width and height, of the part of a panel to keep (default: the largest "
+        "square, or 300 mm on a panel of up to 400 mm)",
     )
     add_build_direction(parser, "from a panel's bands, a cylinder's axis, a mesh's own")
     add("--faces", type=int, choices=(1, 2), help="faces in the scan (default: as found)")

@@ -37,10 +37,10 @@ def check(
 
     Args:
         model: The model to check.
-        scans: Walls or field files, best ones that took no part in the fit.
+        scans: Walls or field files, preferably ones that were not used in the fit.
         n: How many times each scan is simulated; at least 39.
         seed: Another seed gives other samples.
-        unit: The unit of files that state none.
+        unit: The unit of the field files. By default it is what each says, or else mm.
         form: Whether the samples carry the model's form, as in `sample`.
         comm: The processes that share the samples.
 

@@ -58,13 +58,14 @@ class Envelope:
         low: The lower edge of the samples' 95% range.
         median: The samples' median.
         high: The upper edge of that range.
-        differs: Whether chance cannot explain the scan's value, at each position.
+        differs: Whether chance cannot explain the scan's value, at each position. It is never true
+            for a histogram or an autocorrelation, which are not tested.
 
     Examples:
         >>> model = sf.Model({"offset": sf.Field.from_scales(sd=0.1, across=8)})
         >>> scan = next(sf.sample(model, sf.panel(width=20, height=20, spacing=1)))
-        >>> histogram = sf.check(model, scan, n=39).fields[0].histogram
-        >>> histogram.positions[histogram.differs].tolist()
+        >>> spectrum = sf.check(model, scan, n=39).fields[0].curves["spectrum", "along"]
+        >>> spectrum.positions[spectrum.differs].tolist()
         []
     """
 
@@ -140,7 +141,7 @@ class Score:
     """How likely one scan is under the model that was checked.
 
     Attributes:
-        loglik: Its log-likelihood, or None if that could not be computed.
+        loglik: The log-likelihood of its values in mm, or None if that could not be computed.
         values: The number of its measured values.
         reason: Why there is no log-likelihood.
         likelihood: Which one was used: `observed` or `spectral`.
@@ -159,7 +160,7 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """What `check` found, with every length in the model's unit.
+    """What `check` found, with every statistic in the model's unit.
 
     Attributes:
         model: The model that was checked.

@@ -37,7 +37,7 @@ class Measurement(Wall):
         points_used: How many of the scan's points lie behind the values.
         points_read: How many the scan has.
         masked: How many values were taken for outliers, and are missing.
-        radius: Of a cylinder: the user's, or the best fit.
+        radius: Of a cylinder: the user's, the one in the file's header, or the best fit.
         offset_removed: The mean that was taken out of the offset: on a cylinder, a radius error.
         scan_build_direction: The build direction in the scanner's frame.
         used: The columns, header fields and units of the file that were read, and as what.

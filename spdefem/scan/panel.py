@@ -150,7 +150,7 @@ def split_faces(cloud: PanelCloud, *, faces: Literal[1, 2] | None = None) -> Pan
         The cloud with its points by face, for `orient_by_bands`.
 
     Raises:
-        InputError: If two faces are asked for and there is only one.
+        InputError: If two faces are asked for and there is only one, or one for two files.
 
     Examples:
         >>> scan = sf.simulate_panel(width=40, height=40, density=3)
@@ -230,8 +230,8 @@ def crop_window(
 
     Args:
         cloud: The result of `orient_by_bands`.
-        window: Its side, or its width and height, in mm. By default it is the largest square, or
-            the paper's 300 mm on a panel that is up to a third larger.
+        window: Its side, or its width and height, in mm. By default it is the largest square
+            less 1% at each edge, or the paper's 300 mm if that square is 297 to 400 mm.
         trim: Its least distance from the edge, in mm.
 
     Returns:

@@ -66,9 +66,10 @@ def prepare(
             By default what its header says, or x, y and z.
         no_data: A number, or several, that the file writes where nothing was measured.
         sheet: The sheet of a workbook. By default the first that holds a table.
-        radius: A cylinder's nominal radius. By default the best fit.
+        radius: A cylinder's nominal radius. By default the header's, or the best fit.
         trim: The length to leave out at each end of a cylinder, or at each edge of a panel.
-        spacing: Of the grid; by default 1 mm where the points allow it.
+        spacing: Of the grid; by default 1 mm where the points allow it. It is also the pitch of a
+            matrix that states none, and the size of the cells on a .geo, STEP or IGES shape.
         window: The side, or the width and height, of the part of a panel to keep.
         build_direction: In the scan's frame, or the mesh's. A panel's is found from its bands.
         faces: The number of faces, if the number found in the scan is wrong.
