@@ -11,7 +11,6 @@ from spdefem.io.scans.unit_names import ANGLES, unit_named, words_of
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 
-
 FIELDS = {"offset", "thickness", "r"}  # Beside one of these, z is a position and no height.
 
 

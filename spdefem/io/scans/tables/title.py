@@ -163,12 +163,12 @@ def _statements(line: str, number: int, comma_separates: bool) -> Iterator[State
     parts = re.split(f"({value})", re.sub(r"(?<=\d)[x\xd7](?=\d)", " x ", line))
     key: list[str] = []
     values: list[float] = []
-    unit = None
+    unit: str | None = None
     for before, figure in zip(parts[::2], [*parts[1::2], None], strict=True):
         words = words_of(before)
         if values:
             if words and (after := unit_named(words[0])):
-                if len(values) > 1 and unit in LENGTHS and after in LENGTHS:
+                if len(values) > 1 and unit and {unit, after} <= LENGTHS.keys():
                     values[-1] *= LENGTHS[after] / LENGTHS[unit]
                 unit, words = unit or after, words[1:]
             is_pair = not words or (words in (["x"], ["by"]) and not re.search("[:=,;]", before))
