@@ -15,7 +15,8 @@ from spdefem.sampling import streams
 from spdefem.sampling.caveats import warn_about_part, warn_of_another_sd
 from spdefem.sampling.components.routes import Backend, Router
 from spdefem.sampling.form import FormChoice, form_values, warn_of_forms_left_out
-from spdefem.sampling.gaussian_sum import GaussianSum, draw_from
+from spdefem.sampling.gaussian_sum import GaussianSum
+from spdefem.sampling.local_amplitude import LocalFactor
 from spdefem.sampling.part import Part, as_part
 from spdefem.sampling.streams import batches, generator, stream
 from spdefem.support.arrays import Array
@@ -45,12 +46,13 @@ class Sampler(AbstractContextManager["Sampler"]):
         self._forms = form_values(self.model, surface, form)
         router, fields = Router(surface, as_is, backend, team), self.model.fields.items()
         self.sums = {name: GaussianSum(name, field, router) for name, field in fields}
-        # Never as it is: free edges would double the variance of the amplitude's logarithm.
         self._local = {
-            name: router.continuous(g) for name, field in fields if (g := field.amplitude_field)
+            name: LocalFactor(name, field.local_amplitude, field.amplitude_field, router)
+            for name, field in fields
+            if field.local_amplitude and field.amplitude_field
         }
         self._sources = [source for total in self.sums.values() for source in total.sources]
-        self._sources += self._local.values()
+        self._sources += [factor.source for factor in self._local.values()]
         self.backend = "+".join(sorted({source.backend for source in self._sources}))
 
     def parts(self, indices: Sequence[int]) -> Iterator[Part]:
@@ -68,10 +70,8 @@ class Sampler(AbstractContextManager["Sampler"]):
         rngs = (generator(self.seed, k, stream(name, streams.PART_AMPLITUDE)) for k in batch)
         amplitudes = np.array([field.draw_amplitudes(rng) for rng in rngs]).T[:, :, None]
         values = sum(a * self._component(name, k, batch) for k, a in enumerate(amplitudes))
-        if field.local_amplitude and field.amplitude_field:
-            own = stream(name, streams.LOCAL_AMPLITUDE)
-            g = draw_from(self._local[name], field.amplitude_field, self.seed, batch, own)
-            values = values * field.local_amplitude.factor(g)
+        if name in self._local:
+            values = values * self._local[name].draw(self.seed, batch)
         return np.asarray(values + self._forms.get(name, 0.0))
 
     def _component(self, name: str, k: int, batch: Sequence[int]) -> Array:

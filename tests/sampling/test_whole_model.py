@@ -52,6 +52,15 @@ def test_a_local_amplitude_multiplies_every_component_by_one_log_normal_field():
     assert np.mean(g[:, 2:] * g[:, :-2]) == pytest.approx(expected, abs=0.04)
 
 
+@pytest.mark.parametrize("top", [30, 8])
+def test_a_local_amplitude_keeps_its_strength_where_it_reaches_round_the_part(top):
+    cone = sf.cone(diameter=30, top_diameter=top, length=40, spacing=8)
+    long = LocalAmplitude(0.75, 300, 30)  # Its g would have an sd of 2 or more.
+    dented = draws(offset_model(WAVES + WAVES, local_amplitude=long), cone, n=1000)
+    logs = np.log(dented / draws(offset_model(WAVES + WAVES), cone, n=1000))
+    assert logs.std(axis=0) == pytest.approx(0.75, rel=0.1)
+
+
 def test_each_part_draws_its_amplitude_and_the_estimate_s_uncertainty_widens_it():
     surface, total = grid_surface(4, 4, (9, 9)), WAVES + TEXTURE
     drawn = draws(offset_model(total, part_amplitude=PartAmplitude(0.3, 0.4)), surface, n=800)
