@@ -8,6 +8,10 @@ set -euo pipefail
 # shellcheck source=scripts/cluster/common.sh
 source "$(dirname "$0")/common.sh"
 
+is_plugged_in() {
+    [[ $(ip -n host1 link show cable) == *"state UP"* && $(ip -n host2 link show cable) == *"state UP"* ]]
+}
+
 make_hosts() {
     mount -t tmpfs -o mode=755 tmpfs /run # So that no other process sees the namespaces' names.
     printf '127.0.0.1 localhost\n10.0.0.1 host1\n10.0.0.2 host2\n' >"$work/hosts"
@@ -20,6 +24,7 @@ make_hosts() {
         ip -n "host$number" link set lo up
         mkdir -p "$work/host$number"/{cache,tmp,shm}
     done
+    await 10 "the cable to come up" is_plugged_in # Until then MPI would take the loopback device.
     mkdir "$work/local"
     ln -s "$here/on_host.sh" /run/rsh # Launchers split this path at spaces.
 }
@@ -29,10 +34,8 @@ on_both_hosts() {
     if [[ $(mpiexec --version) != *HYDRA* ]]; then
         launcher=(--mca plm_rsh_agent /run/rsh --bind-to none --host "host1,host2")
     fi
-    # MPICH's default, UCX, hangs in PETSc over TCP.
     TRIAL=$work TMPDIR=$work/local/tmp XDG_CACHE_HOME=$work/local/cache \
-        MPIR_CVAR_CH4_NETMOD=ofi FI_PROVIDER=tcp \
-        timeout 1800 /run/rsh host1 "$(printf '%q ' mpiexec "${launcher[@]}" -n 2 "$@")"
+        timeout 600 /run/rsh host1 "$(printf '%q ' mpiexec "${launcher[@]}" -n 2 "$@")"
 }
 
 # The last of each pair spreads one mesh over the hosts, so that MUMPS works across the cable.
@@ -61,6 +64,13 @@ make_hosts
     die "the launcher did not start one process on each host"
 say "running on host1 and host2"
 cd "$work/two_hosts" && job on_both_hosts >log </dev/null
+
+if [[ $(mpiexec --version) == *HYDRA* ]]; then
+    on_both_hosts env MPIR_CVAR_CH4_NETMOD=ucx spdefem loglik model_shared.json "$work/case/scan0.vtu" \
+        --backend fem --ranks-per-mesh 2 &>ucx.log </dev/null || grep -q "loses messages" ucx.log ||
+        die "over UCX, a shared mesh neither ran nor was refused: see $PWD/ucx.log"
+    say "over UCX: $(head -n 1 ucx.log)"
+fi
 
 for host in host1 host2; do
     [[ -n $(find "$work/$host/cache" -name '*.so') ]] || die "$host compiled no form of its own"

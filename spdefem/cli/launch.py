@@ -17,6 +17,7 @@ from typing import Any
 from spdefem.support.abort import MOST_SECONDS_TO_READ, abort_all_ranks
 from spdefem.support.errors import SpdefemError, SpdefemWarning
 from spdefem.support.parallel import Comm
+from spdefem.support.transport import prefer_libfabric
 
 # What launchers tell their processes: MPICH's Hydra, Open MPI and MVAPICH.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
@@ -49,6 +50,8 @@ def start() -> Comm:
     # Under Open MPI's launcher MPICH would die as it starts, so that case is looked for first.
     foreign = "OMPI_COMM_WORLD_SIZE" in os.environ and library == "MPICH"
     if not foreign and not MPI.Is_initialized():
+        if _spans_machines():
+            prefer_libfabric(MPI.Get_library_version())
         MPI.Init_thread(MPI.THREAD_MULTIPLE if crowded else MPI.THREAD_FUNNELED)
     if foreign or comm.size == 1 < _from_launcher(SIZE_VARIABLES, 1):
         raise SpdefemError(
@@ -60,6 +63,13 @@ def start() -> Comm:
     _stop_on_signals()
     atexit.register(gc.freeze)  # Python would spend 0.3 s on garbage that the exit frees anyway.
     return comm
+
+
+def _spans_machines() -> bool:
+    size = _from_launcher(SIZE_VARIABLES, 1)
+    if "MPI_LOCALNRANKS" in os.environ:
+        return int(os.environ["MPI_LOCALNRANKS"]) < size
+    return size > 1 and _from_launcher(("SLURM_STEP_NUM_NODES",), 1) > 1
 
 
 def _stop_on_signals() -> None:

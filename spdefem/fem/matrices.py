@@ -14,6 +14,7 @@ from spdefem.stack import backend
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.parallel import Comm, on_root, resolve
+from spdefem.support.transport import require_sound_transport
 
 Terms = tuple[Array | float, Array | float, tuple[float, float]]  # tau, eta and h.
 NO_DIFFUSION = (0.0, 0.0)
@@ -84,6 +85,7 @@ class _System:
         comm = resolve(comm)
         unit = on_root(comm, lambda: _checked_unit(model, surface))
         self.fields = list(model.in_unit(unit).fields.values())
+        require_sound_transport(comm, comm)
         self.part = PartitionedMesh(comm, surface)
         self.scalars = backend.linear_space(self.part.mesh)
         self.space = backend.linear_space(self.part.mesh, len(self.fields))

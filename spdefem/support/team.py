@@ -17,6 +17,7 @@ from typing import Any, TypeVar, cast
 from spdefem.support.errors import CollectiveError, SpdefemError
 from spdefem.support.memory import pooled_memory
 from spdefem.support.parallel import Comm, Teams, resolve
+from spdefem.support.transport import require_sound_transport
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -129,6 +130,7 @@ def in_teams(comm: Comm, size: int) -> Iterator[tuple[Team, Comm]]:
         if teams.count == comm.size:
             yield team, comm
             return
+        require_sound_transport(teams.comm, comm)
         leaders = comm.Split(int(not team.leads))
         yield team, leaders
         leaders.Free()
