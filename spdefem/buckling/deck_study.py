@@ -35,6 +35,7 @@ from spdefem.sampling.part import Part
 from spdefem.support.errors import InputError
 from spdefem.support.files import PathLike, refuse_overwriting, require_file, write_text
 from spdefem.support.parallel import Comm, on_root, resolve
+from spdefem.support.units import Unit
 
 MOST_NOTES = 10
 
@@ -66,7 +67,7 @@ def study(
     solver: str | None = None,
     element_set: str | None = None,
     hold_supports: bool = False,
-    unit: str | None = None,
+    unit: Unit | None = None,
     build_direction: Sequence[float] | None = None,
     timeout: float | None = None,
     comm: Comm | None = None,

@@ -11,6 +11,7 @@ from spdefem.cli.study import add_folder, conclude
 from spdefem.support.errors import InputError
 from spdefem.support.files import refuse_overwriting
 from spdefem.support.parallel import Comm
+from spdefem.support.units import Unit
 
 if TYPE_CHECKING:
     from spdefem.buckling.results import CompressionStudy, Repeat
@@ -117,7 +118,7 @@ def run(args: Namespace, comm: Comm) -> Outcome:
     return conclude(study, args.output, _numbers(study), comm)
 
 
-def _with_thickness(model: "Model", thickness: float | None, unit: str) -> "Model":
+def _with_thickness(model: "Model", thickness: float | None, unit: Unit) -> "Model":
     if thickness is None:
         return model
     if "thickness" in model.fields:

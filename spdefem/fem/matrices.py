@@ -15,6 +15,7 @@ from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.parallel import Comm, on_root, resolve
 from spdefem.support.transport import require_sound_transport
+from spdefem.support.units import Unit
 
 Terms = tuple[Array | float, Array | float, tuple[float, float]]  # tau, eta and h.
 NO_DIFFUSION = (0.0, 0.0)
@@ -140,7 +141,7 @@ class _System:
         return self.part.assemble(forms.system(self.space, fields), self.unknowns, self.own)
 
 
-def _checked_unit(model: Model, surface: Surface | None) -> str:
+def _checked_unit(model: Model, surface: Surface | None) -> Unit:
     if surface is None:
         raise InputError("rank 0 must give the surface")
     for name, field in model.fields.items():

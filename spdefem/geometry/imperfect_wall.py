@@ -9,7 +9,7 @@ import numpy as np
 from spdefem.geometry.wall import Wall
 from spdefem.support.arrays import Array, frozen
 from spdefem.support.errors import InputError, require_positive, warn
-from spdefem.support.units import conversion
+from spdefem.support.units import Unit, conversion
 
 THINNEST = 0.01  # Of the nominal thickness.
 MOST_THIN_NODES = 0.1  # Of all nodes.
@@ -34,7 +34,7 @@ class ImperfectWall(Wall):
         if self.nominal_thickness is not None:
             require_positive("the nominal thickness", self.nominal_thickness)
 
-    def in_unit(self, unit: str) -> Self:
+    def in_unit(self, unit: Unit) -> Self:
         """The same part with every length in another unit."""
         part = super().in_unit(unit)
         scale = conversion(self.surface.unit, unit)

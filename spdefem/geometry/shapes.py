@@ -16,7 +16,7 @@ from spdefem.geometry.sides import without_unused
 from spdefem.geometry.surface import Surface
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, require_positive
-from spdefem.support.units import require_unit
+from spdefem.support.units import Unit, require_unit
 
 Spacing = float | Sequence[float]
 CellKind = Literal["tri3", "quad4", "tri6", "quad8"]
@@ -35,7 +35,7 @@ FEWEST_COLUMNS_ROUND = 8
 
 
 def panel(
-    *, width: float, height: float, spacing: Spacing, cells: CellKind = "tri3", unit: str = "mm"
+    *, width: float, height: float, spacing: Spacing, cells: CellKind = "tri3", unit: Unit = "mm"
 ) -> Surface:
     """Mesh a flat panel in the xz plane, with a corner at the origin and the normal +y.
 
@@ -64,7 +64,7 @@ def panel(
 
 
 def cylinder(
-    *, diameter: float, length: float, spacing: Spacing, cells: CellKind = "tri3", unit: str = "mm"
+    *, diameter: float, length: float, spacing: Spacing, cells: CellKind = "tri3", unit: Unit = "mm"
 ) -> Surface:
     """Mesh a cylinder about the z axis, from z = 0, with outward normals.
 
@@ -99,7 +99,7 @@ def cone(
     length: float,
     spacing: Spacing,
     cells: CellKind = "tri3",
-    unit: str = "mm",
+    unit: Unit = "mm",
 ) -> Surface:
     """Mesh a truncated cone about the z axis, from z = 0, with outward normals.
 
@@ -136,7 +136,7 @@ def hollow_section(
     length: float,
     spacing: Spacing,
     cells: CellKind = "tri3",
-    unit: str = "mm",
+    unit: Unit = "mm",
 ) -> Surface:
     """Mesh a square hollow section with rounded corners, along z from z = 0.
 
@@ -201,7 +201,7 @@ def _mesh(
     columns: int,
     rows: int,
     cells: str,
-    unit: str,
+    unit: Unit,
     first_corner: int = 0,
 ) -> Surface:
     """`first_corner` is the first node of a row at which a quadratic cell begins."""

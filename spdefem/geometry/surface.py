@@ -11,7 +11,7 @@ from spdefem.geometry import dolfinx_mesh
 from spdefem.support.arrays import Array, FrozenDict, frozen
 from spdefem.support.errors import InputError
 from spdefem.support.parallel import Comm, resolve
-from spdefem.support.units import conversion, require_unit
+from spdefem.support.units import Unit, conversion, require_unit
 
 # Each kind of cell as linear triangles through all of its nodes, in VTK's node order.
 TRIANGLES_OF = {
@@ -54,7 +54,7 @@ class Surface:
     points: Array
     cells: dict[str, Array]
     build_direction: tuple[float, float, float] = (0.0, 0.0, 1.0)
-    unit: str = "mm"
+    unit: Unit = "mm"
     deck: Any = None
 
     def __post_init__(self) -> None:
@@ -109,7 +109,7 @@ class Surface:
         """Each node's coordinate along the build direction."""
         return frozen(self.points @ self.build_direction)
 
-    def in_unit(self, unit: str) -> "Surface":
+    def in_unit(self, unit: Unit) -> "Surface":
         """The same surface with its coordinates in another unit. It forgets its solver deck."""
         if unit == self.unit:
             return self
@@ -117,7 +117,7 @@ class Surface:
 
     @classmethod
     def from_dolfinx(
-        cls, mesh: Any, *, build_direction: Sequence[float] | None = None, unit: str = "mm"
+        cls, mesh: Any, *, build_direction: Sequence[float] | None = None, unit: Unit = "mm"
     ) -> "Surface":
         """The surface of a DOLFINx mesh. `Part.to_dolfinx` puts a sample back on that mesh.
 

@@ -8,7 +8,7 @@ import numpy as np
 from spdefem.geometry.surface import Surface
 from spdefem.support.arrays import Array, frozen
 from spdefem.support.errors import InputError, require_positive
-from spdefem.support.units import conversion
+from spdefem.support.units import Unit, conversion
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +61,7 @@ class Wall:
         both = {"thickness": self.thickness, "offset": self.offset}
         return {name: values for name, values in both.items() if values is not None}
 
-    def in_unit(self, unit: str) -> Self:
+    def in_unit(self, unit: Unit) -> Self:
         """The same wall with every length in another unit."""
         if unit == self.surface.unit:
             return self

@@ -16,6 +16,7 @@ from spdefem.model.modulation import Modulation
 from spdefem.support.errors import InputError, warn
 from spdefem.support.parallel import Comm, map_over_ranks, resolve
 from spdefem.support.team import Team
+from spdefem.support.units import Unit
 
 
 def loglik(
@@ -69,7 +70,7 @@ def loglik_and_route(
     backend: str,
     comm: Comm | None,
     ranks_per_mesh: int | None,
-    unit: str | None = None,
+    unit: Unit | None = None,
 ) -> tuple[float, Route]:
     """`loglik`, and how it was computed. `unit` is that of files that state none."""
 

@@ -18,12 +18,13 @@ from spdefem.model.marginal import Marginal
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.files import PathLike
+from spdefem.support.units import Unit
 
 Scans = Wall | PathLike | Iterable[Wall | PathLike]
 SAMPLED_POINTS = 4000
 
 
-def named_walls(scans: Scans, unit: str | None = None) -> list[tuple[str, Wall]]:
+def named_walls(scans: Scans, unit: Unit | None = None) -> list[tuple[str, Wall]]:
     """Each scan, read if it is a path, and what messages call it."""
     given = [scans] if isinstance(scans, Wall | str | os.PathLike) else list(scans)
     if not given:

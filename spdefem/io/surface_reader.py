@@ -20,6 +20,7 @@ from spdefem.io.meshes.vtu import read_vtu
 from spdefem.io.meshes.xdmf import read_xdmf
 from spdefem.support.errors import InputError, require_positive, warn
 from spdefem.support.files import PathLike, require_file
+from spdefem.support.units import Unit
 
 READERS: dict[str, Callable[[Path], MeshFile]] = {
     **dict.fromkeys((".vtu", ".vtp", ".vtk"), lambda path: read_vtu(path).mesh),
@@ -39,7 +40,7 @@ THIN_SOLID = 0.03
 def read_surface(
     path: PathLike,
     *,
-    unit: str | None = None,
+    unit: Unit | None = None,
     build_direction: Any = None,
     spacing: float | None = None,
     element_set: str | None = None,
@@ -108,7 +109,7 @@ def _check_options(
             raise InputError(f"{path} is meshed already: a spacing is for .geo, STEP and IGES")
 
 
-def _read_mesh(path: Path, unit: str | None, spacing: float | None) -> MeshFile:
+def _read_mesh(path: Path, unit: Unit | None, spacing: float | None) -> MeshFile:
     suffix = path.suffix.lower()
     if suffix in READERS:
         return READERS[suffix](path)

@@ -18,6 +18,7 @@ from spdefem.sampling.form import FormChoice, forms_carried
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, SpdefemError, SpdefemWarning, require_count, warn
 from spdefem.support.parallel import Comm, map_over_ranks, resolve
+from spdefem.support.units import Unit
 
 
 def check(
@@ -26,7 +27,7 @@ def check(
     *,
     n: int = 99,
     seed: int = 0,
-    unit: str | None = None,
+    unit: Unit | None = None,
     form: FormChoice = "auto",
     comm: Comm | None = None,
 ) -> Comparison:

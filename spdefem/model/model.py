@@ -17,7 +17,7 @@ from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, require_finite, require_positive
 from spdefem.support.files import PathLike, require_file, write_text
 from spdefem.support.tables import html_table
-from spdefem.support.units import conversion, require_unit
+from spdefem.support.units import Unit, conversion, require_unit
 
 FIELD_NAMES = ("thickness", "offset")
 
@@ -42,7 +42,7 @@ class Model:
 
     fields: Mapping[str, Field]
     mean_thickness: float | None = None
-    unit: str = "mm"
+    unit: Unit = "mm"
 
     def __post_init__(self) -> None:
         if not self.fields or set(self.fields) - set(FIELD_NAMES):
@@ -79,7 +79,7 @@ class Model:
         field = self.fields[name]
         return field.marginal.sd(field.sd) if field.marginal else field.sd
 
-    def in_unit(self, unit: str) -> "Model":
+    def in_unit(self, unit: Unit) -> "Model":
         """The same physical model, in another unit of length."""
         scale = conversion(self.unit, unit)
         fields = {name: rescaled(field, scale) for name, field in self.fields.items()}
@@ -97,7 +97,7 @@ class Model:
         h: tuple[float, float] = (1.0, 1.0),
         noise: Noise = Noise(),  # noqa: B008
         modulation: Modulation | None = None,
-        unit: str = "mm",
+        unit: Unit = "mm",
     ) -> "Model":
         """The model that the paper's parameters of two coupled faces describe.
 

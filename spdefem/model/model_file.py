@@ -45,7 +45,7 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-def decode(content: bytes) -> tuple[dict[str, Field], float | None, str]:
+def decode(content: bytes) -> tuple[dict[str, Field], float | None, Any]:
     """The fields, the mean thickness and the unit in a model file."""
     try:
         top = json.loads(

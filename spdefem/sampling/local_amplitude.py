@@ -58,7 +58,7 @@ class LocalFactor:
 
 def _far_apart(surface: Surface, count: int) -> list[int]:
     """Nodes of the wall, each of which is as far as can be from those before it."""
-    points, chosen = surface.points, []
+    points, chosen = surface.points, list[int]()
     distances = np.where(surface.node_areas > 0, np.inf, 0)
     while len(chosen) < count and distances.max() > 0:
         chosen.append(int(distances.argmax()))

@@ -9,7 +9,7 @@ from spdefem.geometry.wall import Wall
 from spdefem.io.meshes.field_file import write_field_file
 from spdefem.support.arrays import Array
 from spdefem.support.files import PathLike
-from spdefem.support.units import conversion
+from spdefem.support.units import Unit, conversion
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ class Measurement(Wall):
         figures |= {f"{name}_sd": float(np.nanstd(values)) for name, values in self.fields.items()}
         return {name: value for name, value in figures.items() if value is not None}
 
-    def in_unit(self, unit: str) -> Self:
+    def in_unit(self, unit: Unit) -> Self:
         """The same measurement with every length in another unit."""
         scale = conversion(self.surface.unit, unit)
         return replace(

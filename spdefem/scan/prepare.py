@@ -22,7 +22,7 @@ from spdefem.scan.steps.robust import extent
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, require_positive, warn
 from spdefem.support.files import PathLike
-from spdefem.support.units import conversion
+from spdefem.support.units import Unit, conversion
 
 # The options that mean nothing for a kind of shape.
 INAPPLICABLE = {
@@ -38,7 +38,7 @@ def prepare(
     other_face: PathLike | ArrayLike | None = None,
     *,
     shape: Literal["panel", "cylinder"] | PathLike | Surface,
-    unit: str | None = None,
+    unit: Unit | None = None,
     columns: str | Sequence[str] | None = None,
     no_data: float | Sequence[float] | None = None,
     sheet: str | None = None,
@@ -148,7 +148,7 @@ def prepare(
 def read_points(
     path: PathLike,
     *,
-    unit: str | None = None,
+    unit: Unit | None = None,
     columns: str | Sequence[str] | None = None,
     no_data: float | Sequence[float] | None = None,
     sheet: str | None = None,
@@ -246,7 +246,7 @@ def _cloud(scan: RawScan) -> Cloud:
 
 def _nominal_surface(
     shape: PathLike | Surface,
-    unit: str | None,
+    unit: Unit | None,
     spacing: float | None,
     options: Options,
     points: Array,

@@ -97,6 +97,7 @@ sf.cylindre(diameter=170, length=581, spacing=4)
 model: sf.Model = sf.select("scan.vtu")
 sf.loglik(sf.load_model("model.json"), "scan.vtu", likelihood="exact")
 next(sf.sample(model, sf.panel(width=1, height=1, spacing=1))).thicknes
+sf.read_surface("part.inp", unit="inch")
 """
 # Reading these libraries' own annotations would treble the time.
 SETTINGS = """\
@@ -127,6 +128,7 @@ def test_mypy_finds_a_user_s_mistakes_and_none_in_the_manual_or_the_demos(python
         ("mistakes.py:3", "assignment"),
         ("mistakes.py:4", "arg-type"),
         ("mistakes.py:5", "attr-defined"),
+        ("mistakes.py:6", "arg-type"),
     ], "\n".join(line for line in printed.splitlines() if ": note:" not in line)
     revealed = re.findall(r'Revealed type is "(.*)"', printed)
     assert len(revealed) == len(NAMES)

@@ -8,9 +8,10 @@ from spdefem.io.meshes.vtu import VtuFile, VtuWriter, read_vtu
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.files import PathLike, atomic_open, require_file
+from spdefem.support.units import Unit
 
 
-def read_field_file(path: PathLike, *, unit: str | None = None) -> Wall:
+def read_field_file(path: PathLike, *, unit: Unit | None = None) -> Wall:
     """Read a field file: a `.vtu` with `thickness`, `offset` or both at its nodes.
 
     A faulty mesh is repaired, with a warning. The nodes keep the file's order.

@@ -13,7 +13,7 @@ from spdefem.geometry.sides import Sides
 from spdefem.io.meshes.mesh_file import MeshFile, from_meshio
 from spdefem.support.errors import InputError, warn
 from spdefem.support.text import decode
-from spdefem.support.units import conversion
+from spdefem.support.units import Unit, conversion
 
 NAMED_FILE = re.compile(r'\b((?:Include|Merge|ShapeFromFile\s*\()\s*)"([^"]+)"')
 LAST_RECORD = {"step": re.compile(rb"END-ISO-10303-21"), "iges": re.compile(rb" T[ 0]{6}1\b")}
@@ -134,7 +134,7 @@ def _typical_side(mesh: MeshFile) -> float:
     return float(np.median(lengths))
 
 
-def mesh_drawing(path: Path, spacing: float | None, unit: str) -> MeshFile:
+def mesh_drawing(path: Path, spacing: float | None, unit: Unit) -> MeshFile:
     """Mesh a STEP or IGES file's surfaces. It states its own unit, and is converted to `unit`."""
     kind = "iges" if path.suffix.lower().startswith(".ig") else "step"
     if not LAST_RECORD[kind].search(path.read_bytes()):

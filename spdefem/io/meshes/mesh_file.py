@@ -12,6 +12,7 @@ from spdefem.geometry.repair import Repaired, repair
 from spdefem.geometry.surface import Surface
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, warn
+from spdefem.support.units import Unit
 
 MID_SURFACE_ADVICE = "give the wall's mid-surface, as linear or quadratic triangles or quads"
 MESHIO_KINDS = {
@@ -32,11 +33,11 @@ class MeshFile:
 
     points: Array
     cells: dict[str, Array]
-    unit: str | None = None
+    unit: Unit | None = None
     build_direction: Any = None
     apart: Array | None = None
 
-    def repaired(self, path: Path, unit: str | None, build_direction: Any = None) -> Repaired:
+    def repaired(self, path: Path, unit: Unit | None, build_direction: Any = None) -> Repaired:
         """The sound surface. What the user says of the file overrides what it says itself."""
         if unit and self.unit and unit != self.unit:
             warn(f"{path} says that it is in {self.unit}, but is read as {unit}, as asked")

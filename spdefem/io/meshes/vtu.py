@@ -16,7 +16,7 @@ from spdefem.io.meshes.mesh_file import MID_SURFACE_ADVICE, MeshFile
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
 from spdefem.support.text import decode, wide_encoding
-from spdefem.support.units import MILLIMETRES
+from spdefem.support.units import MILLIMETRES, Unit
 
 FORMAT = 1
 TYPE_NAMES = {"<f8": "Float64", "<i4": "Int32", "|u1": "UInt8"}
@@ -200,7 +200,7 @@ def _arrays(data: Any) -> dict[str, Array]:
     }
 
 
-def _unit(millimetres: Array, path: Path) -> str:
+def _unit(millimetres: Array, path: Path) -> Unit:
     for unit, length in MILLIMETRES.items():
         if millimetres.size == 1 and abs(millimetres[0] / length - 1) < 1e-6:
             return unit
