@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import DATA, run_python, timed
+from harness import DATA, ROOT, run_python, timed
 from mpi4py import MPI
 
 import spdefem as sf
@@ -170,7 +170,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("study", choices=studies)
+    parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "out" / "benchmarks")
+    parser.add_argument("study", nargs="?", choices=studies, help="(default: all)")
     arguments = parser.parse_args()
-    studies[arguments.study](arguments.folder)
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    for name in [arguments.study] if arguments.study else studies:
+        studies[name](arguments.folder.resolve())

@@ -168,7 +168,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("study", choices=studies)
+    parser.add_argument("study", nargs="?", choices=studies, help="(default: all but bands)")
     parser.add_argument("cases", nargs="*")
     arguments = parser.parse_args()
-    studies[arguments.study](arguments.cases)
+    for name in [arguments.study] if arguments.study else list(studies)[:-1]:
+        studies[name](arguments.cases)
