@@ -12,7 +12,8 @@ from typing import Any
 from spdefem.geometry.imperfect_wall import ImperfectWall
 from spdefem.geometry.surface import Surface
 from spdefem.io.archive import Archive
-from spdefem.io.exporter import Exporter, Faults, write_files
+from spdefem.io.background_writer import BackgroundWriter
+from spdefem.io.exporter import Exporter, Faults
 from spdefem.io.formats import SUFFIXES, require_format
 from spdefem.io.surface_reader import MESH_SUFFIXES
 from spdefem.support.errors import InputError, SpdefemError, require_count, warn
@@ -55,7 +56,9 @@ def write_samples(
     try:
         on_root(comm, run.begin)
         # No collective call may come between two parts: drawing them can be collective too.
-        shares = comm.allgather(run.write(parts, hold_supports))
+        with BackgroundWriter() as writer:
+            own = run.write(parts, hold_supports, writer)
+        shares = comm.allgather(own)
         whole = _joined(shares, count)
         files = [path for name in names for path in run.files(whole, name)]
         strangers = on_root(comm, lambda: run.finish(whole, files, record))
@@ -96,7 +99,9 @@ class _Run:
         if "npz" in self._formats:
             self.archive.begin()
 
-    def write(self, parts: Iterable[ImperfectWall], hold_supports: bool) -> _Share:
+    def write(
+        self, parts: Iterable[ImperfectWall], hold_supports: bool, writer: BackgroundWriter
+    ) -> _Share:
         share, exporter = _Share(), None
         for drawn in parts:
             if exporter is None:
@@ -114,7 +119,7 @@ class _Run:
             for name, files in encoded.items():
                 if not share.suffixes:  # From here on an earlier run's record would be untrue.
                     (self._folder / RECORD_NAME).unlink(missing_ok=True)
-                write_files(files, [*self._inputs, *exporter.sources])
+                writer.write(files, [*self._inputs, *exporter.sources])
                 share.suffixes[name] = [path.name.removeprefix(stem) for path in files]
             archived = "npz" in self._formats
             share.checksums[part.index] = (
