@@ -138,6 +138,7 @@ LINKS = [
     ("a.inp", f"*NODE\n999\n*RIGID BODY, NSET=C, REF NODE=999\n*NSET, NSET=C\nA, B\n{SETS}"),
     ("a.inp", card("*ELEMENT, TYPE=CONN3D2", (f"{900 + a}, {a}, {b}" for a, b in PAIRS))),
     ("a.bdf", "".join(nastran_card("RBE2", [900 + a, b, 123456, a, "0."]) for a, b in PAIRS)),
+    ("a.bdf", "".join(nastran_card("RBE2", [900 + a, b, 123456, a, "THRU", a]) for a, b in PAIRS)),
     ("a.bdf", "".join(nastran_card("RBAR", [900 + a, b, a, 123456]) for a, b in PAIRS)),
     ("a.bdf", "".join(nastran_card("MPC", [1, a, 2, 1.0, b, 2, -1.0], "free") for a, b in PAIRS)),
     ("a.k", card("*CONSTRAINED_SPOTWELD", map(dyna_card, PAIRS))),

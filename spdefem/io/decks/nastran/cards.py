@@ -45,9 +45,9 @@ class Row:
         labels = self.wholes(slice(start, stop))
         return labels[labels > 0]
 
-    def ranges(self, start: int, known: Array) -> Array:
-        """The labels from a field on, where "1 THRU 9" stands for the `known` ones between."""
-        given = [(place, text) for place, text in enumerate(self.words) if text and place >= start]
+    def ranges(self, start: int, known: Array, stop: int | None = None) -> Array:
+        """The labels in some fields, where "1 THRU 9" stands for the `known` ones between."""
+        given = [(place, text) for place, text in enumerate(self.words[start:stop], start) if text]
         places = [place for place, text in given if text not in ("THRU", "BY")]
         labels = Fields(self.fields.entries[:, places], self.fields.where).wholes(slice(None))[0]
         found, count = [], 0

@@ -14,7 +14,7 @@ def read_constraints(
 ) -> None:
     """Read them all. `properties` has the property of each of the shells `elements`."""
     structure.fixed.append(grids.defining)
-    _read_links(bulk, structure)
+    _read_links(bulk, grids, structure)
     _read_equations(bulk, grids, structure)
     _read_glue(bulk, structure, elements, properties)
     for name in CONTACT:
@@ -29,12 +29,13 @@ def read_constraints(
     structure.supports += [row.ranges(2, grids.labels) for row in bulk.rows("SPC1")]
 
 
-def _read_links(bulk: BulkData, structure: Structure) -> None:
+def _read_links(bulk: BulkData, grids: Grids, structure: Structure) -> None:
     for row in bulk.rows("RBE2"):
         # A coefficient of expansion, which has a decimal point, may follow the nodes.
         end = next((place for place, text in enumerate(row.words) if "." in text), None)
         whole = set("123") <= set(row.words[2])
-        reference, nodes = row.labels(1, 2), row.labels(3, end)
+        reference, nodes = row.labels(1, 2), row.ranges(3, grids.labels, end)
+        nodes = nodes[(nodes > 0) & ~np.isin(nodes, reference)]
         structure.links.append(Link("body" if whole else "rigid", reference, nodes))
     for name in ("RBAR", "RBAR1", "RROD", "RJOINT"):
         for ends in bulk.table(name, 3).wholes(slice(1, 3)):
