@@ -221,7 +221,7 @@ def _doubts_of_cells(surface: Surface, command: object) -> Iterator[str]:
     if command is None and {"tri3", "quad4"} & surface.cells.keys():
         yield (
             "the deck has linear shells, which can give wrong buckling loads in CalculiX: "
-            "with S3 the load can be 65% too high. Compare with S8R or S6"
+            "S3 is far too stiff. Compare with S8R or S6"
         )
 
 
