@@ -241,10 +241,13 @@ def _settings(test: CompressionTest, surface: Surface, engine: Engine) -> dict[s
     """What of the test a run's result depends on."""
     material = test.material
     plastic = {"proof_stress": repr(strength(material)), "exponent": material.exponent}
+    axis = {"axis": (test.specimen.rotation[2].round(5) + 0.0).tolist()}
     return {
         "kind": "compression test",
         "analysis": test.analysis,
         "ends": test.specimen.ends,
+        # A folder without this key was loaded along the build direction or a principal axis.
+        **(axis if test.specimen.squared else {}),
         "young": material.young,
         "poisson": material.poisson,
         **(plastic if test.analysis == "collapse" else {}),

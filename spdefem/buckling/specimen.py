@@ -1,6 +1,7 @@
 """A surface set up for a compression test: its solver mesh, its axis and its two ends."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
@@ -14,6 +15,9 @@ from spdefem.support.errors import InputError
 Ends = Literal["pinned", "clamped"]
 ENDS = get_args(Ends)
 STEEPEST_END = np.sin(np.radians(30))
+FLAT = 1e-3  # An extent is none if it is under this share of the next larger.
+LEVEL = 0.02  # Of an end's width.
+SAME_AXIS = 2e-3  # Radians.
 OUT_OF_ROUND = 0.01  # Of a cylinder's radius.
 
 
@@ -21,7 +25,8 @@ OUT_OF_ROUND = 0.01  # Of a cylinder's radius.
 class Specimen:
     """`surface` has quadratic cells and is turned by `rotation`, so that the load acts along z.
 
-    `bottom` and `top` are the nodes of the two ends, which are held as `ends` says.
+    `bottom` and `top` are the nodes of the two ends, which are held as `ends` says. `squared`
+    says that the axis is that of the ends, and neither the build direction nor a principal axis.
     """
 
     surface: Surface
@@ -29,6 +34,7 @@ class Specimen:
     bottom: Array
     top: Array
     ends: Ends
+    squared: bool = False
 
     @property
     def length(self) -> float:
@@ -54,25 +60,75 @@ class Specimen:
 
 
 def set_up(surface: Surface, ends: Ends) -> Specimen:
-    """Load along the build direction or, if the ends face another way, along a principal axis."""
+    """Load square to the ends, which are sought along the build direction and principal axes."""
     if ends not in ENDS:
         raise InputError(f"the ends are {' or '.join(ENDS)}, not {ends!r}")
     mesh = quadratic(surface)
     principal = np.linalg.eigh(np.cov(mesh.points.T, aweights=mesh.node_areas))[1].T[::-1]
-    axes = (np.array(mesh.build_direction), *principal)
-    choices = [(axis, _end(mesh, -axis), _end(mesh, axis)) for axis in axes]
-    choices = [choice for choice in choices if _are_two_ends(*choice[1:])]
+    guesses = (np.array(mesh.build_direction), *principal)
+    # Twice, since an axis that is far off meets only a part of each end.
+    choices = [
+        rough.square_on().square_on() for axis in guesses if (rough := _Loading.along(mesh, axis))
+    ]
     if not choices:
         raise InputError(
             "the surface has no two open ends to load: it needs free edges at its lowest and "
             "highest level along the build direction. Give the test's axis as the build direction"
         )
-    # A tube's ends are whole rings, not the top and bottom of one rim of a cone on its side.
-    axis, *pair = max(choices, key=lambda choice: all(map(_is_closed, choice[1:])))
-    bottom, top = map(np.unique, pair)
+    best = max(choices, key=lambda choice: choice.merit)
+    bottom, top = np.unique(best.bottom), np.unique(best.top)
     _require_loaded_pieces(mesh, bottom, top)
-    rotation = _rotation_to_z(axis)
-    return Specimen(turned(mesh, rotation), rotation, bottom, top, ends)
+    rotation = _rotation_to_z(best.axis)
+    return Specimen(turned(mesh, rotation), rotation, bottom, top, ends, best.squared)
+
+
+@dataclass(frozen=True, eq=False)
+class _Loading:
+    """An `axis` to load `mesh` along, and the sides on the two ends that it meets."""
+
+    mesh: Surface
+    axis: Array
+    bottom: Array
+    top: Array
+    squared: bool
+
+    @classmethod
+    def along(cls, mesh: Surface, axis: Array, *, squared: bool = False) -> "_Loading | None":
+        bottom, top = _end(mesh, -axis), _end(mesh, axis)
+        are_two = len(bottom) and len(top) and not np.isin(bottom, top).any()
+        return cls(mesh, axis, bottom, top, squared) if are_two else None
+
+    def square_on(self) -> "_Loading":
+        """From one end to the other and square to both, if they are flat and parallel."""
+        low, high = (self.mesh.points[end[:, 1]].mean(axis=0) for end in (self.bottom, self.top))
+        axis = self.square_to_ends.T @ self.square_to_ends @ normalised(high - low)
+        if np.linalg.norm(axis) < FLAT or np.linalg.norm(normalised(axis) - self.axis) < SAME_AXIS:
+            return self
+        return self.along(self.mesh, normalised(axis), squared=True) or self
+
+    @cached_property
+    def square_to_ends(self) -> Array:
+        """As rows, the directions in which both ends are level: two if they are straight lines."""
+        ends = [self.mesh.points[end[:, ::2].ravel()] for end in (self.bottom, self.top)]
+        spread = np.vstack([points - points.mean(axis=0) for points in ends])
+        _, sizes, directions = np.linalg.svd(spread, full_matrices=False)
+        negligible = sizes[1:] < FLAT * sizes[:-1]
+        return directions[1:][np.logical_or.accumulate(negligible)]
+
+    @property
+    def merit(self) -> tuple[bool, bool]:
+        """How surely these are the part's ends, and not other edges that happen to lie this way."""
+        ends, points = (self.bottom, self.top), self.mesh.points
+        # A tube's ends are whole rings, not the top and bottom of one rim of a cone on its side.
+        rings = all(np.isin(end[:, 0], end[:, 2]).all() for end in ends)
+        places = [points[end.ravel()] - points[end[0, 0]] for end in ends]
+        stands = any(
+            np.ptp(end @ self.axis) < LEVEL * np.linalg.norm(end, axis=1).max() for end in places
+        )
+        # Straight edges that the wall meets aslant are the sides of a section, as an angle's tips.
+        slant = np.abs(self.mesh.normals[np.concatenate(ends)[:, 1]] @ self.axis).mean()
+        sideways = len(self.square_to_ends) == 2 and slant > STEEPEST_END
+        return rings, stands and not sideways
 
 
 def turned(surface: Surface, rotation: Array) -> Surface:
@@ -93,14 +149,6 @@ def _end(mesh: Surface, outward: Array) -> Array:
     furthest = nodes[levels[nodes] >= levels.max() - 1e-3 * np.ptp(levels)]
     chain = _pieces(sides, len(levels))
     return sides[np.isin(chain[sides[:, 1]], chain[furthest])]
-
-
-def _are_two_ends(bottom: Array, top: Array) -> bool:
-    return bool(len(bottom) and len(top)) and not np.isin(bottom, top).any()
-
-
-def _is_closed(sides: Array) -> bool:
-    return bool(np.isin(sides[:, 0], sides[:, 2]).all())
 
 
 def _pieces(rows: Array, nodes: int) -> Array:

@@ -135,6 +135,36 @@ def test_a_part_built_on_its_side_is_loaded_along_its_axis():
     assert len(specimen.top) == len(specimen.bottom) == 62
 
 
+def bent(width, turns):
+    """An open section, 150 long, whose flats head in these directions."""
+    flat = panel(width=len(turns), height=150, spacing=(0.5, 30), cells="quad4")
+    corners = np.append(0, np.cumsum(width * np.exp(1j * np.radians(turns))))
+    plan = np.interp(flat.points[:, 0], range(len(corners)), corners)
+    return replace(flat, points=np.column_stack([plan.real, plan.imag, flat.heights]))
+
+
+@pytest.mark.parametrize(
+    "part",
+    [cylinder(diameter=100, length=150, spacing=30), bent(30, [0, 90]), bent(30, [0, 90, 180])],
+    ids=["tube", "angle", "channel"],
+)
+def test_a_part_is_loaded_along_its_axis_however_it_lies(part):
+    by_hand = Rotation.from_euler("zy", [(0, 3), (0, 20), (30, 90)], degrees=True).as_matrix()
+    for turn in (*by_hand, *Rotation.random(12, 1).as_matrix()):
+        specimen = set_up(replace(part, points=part.points @ turn.T), "pinned")
+        assert abs(specimen.rotation[2] @ turn[:, 2]) == pytest.approx(1)
+        assert specimen.length == pytest.approx(150)
+
+
+def test_a_part_that_stands_on_a_level_end_is_loaded_along_the_build_direction():
+    tube, strip = cylinder(diameter=100, length=50, spacing=20), bent(30, [0])
+    leaning = tube.points + np.outer(tube.heights, [0.3, 0, 0])
+    bowed = strip.points + np.outer(np.sin(np.pi * (strip.heights / 150) ** 2), [0, 5, 0])
+    cut_aslant = strip.points + np.outer(strip.heights * strip.points[:, 0], [0, 0, 1e-3])
+    for part, points in [(tube, leaning), (strip, bowed), (strip, cut_aslant)]:
+        assert set_up(replace(part, points=points), "pinned").rotation[2].tolist() == [0, 0, 1]
+
+
 def test_the_buckle_is_the_local_bulge_and_not_the_larger_sway():
     specimen = set_up(cylinder(diameter=170, length=600, spacing=(22, 12)), "clamped")
     z = specimen.surface.heights
