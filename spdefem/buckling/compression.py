@@ -28,6 +28,7 @@ from spdefem.buckling.results import CompressionStudy, Repeat, csv_text
 from spdefem.buckling.run import Run
 from spdefem.buckling.run_store import RUNS, TABLE, RunStore, fingerprint
 from spdefem.buckling.specimen import Ends, set_up, turned
+from spdefem.geometry.repair import repair
 from spdefem.geometry.surface import Surface
 from spdefem.geometry.wall import Wall
 from spdefem.model.model import Model
@@ -66,7 +67,8 @@ def buckle(
 
     Args:
         model: The imperfections, and the wall's mean thickness.
-        surface: The nominal mid-surface, with two open ends.
+        surface: The nominal mid-surface, with two open ends. Repeated nodes and inconsistent
+            winding are repaired, with a warning.
         material: The wall's material.
         analysis: "linear" for the lowest buckling load, or "collapse" for the peak load with large
             displacements and plasticity.
@@ -108,6 +110,8 @@ def buckle(
     names = [PERFECT, *[MEASURED] * (measured is not None), *map(sample_name, range(n))]
     chosen = _chosen_runs(cross_check, names)
     comm, store, said = resolve(comm), RunStore(directory), Doubts()
+    with caught_warnings() as repairs:
+        surface = _sound(surface)
     test = CompressionTest(set_up(surface, ends), model.in_unit(surface.unit), material, analysis)
 
     if engine is None and solver is not None and not chosen:
@@ -129,7 +133,7 @@ def buckle(
             given |= _measured_task(measured, analyst)
     choices = {"engine": engine, "seed": int(seed), "form": form}
     on_root(comm, lambda: store.open(_settings(test, surface, own) | choices))
-    said.say([fallback, *doubts.of_input(test, surface), *caveats, *own.doubts(None)])
+    said.say([fallback, *repairs, *doubts.of_input(test, surface), *caveats, *own.doubts(None)])
 
     finer = own.refined() if estimate_error else None
     if estimate_error and engine == "builtin" and finer is None:
@@ -168,6 +172,17 @@ def buckle(
         said.say(f"for CalculiX, {doubt}" for doubt in checker.engine.doubts(None))
     on_root(comm, lambda: write_text(store.directory / TABLE, csv_text(study)))
     return replace(study, warnings=tuple(said))
+
+
+def _sound(surface: Surface) -> Surface:
+    """A surface made of arrays may have an open seam or mixed winding, which would weaken it."""
+    if surface.deck is not None:  # Its reader has repaired it, and keeps some nodes apart.
+        return surface
+    repaired = repair(surface)
+    if not any(count for kind, count in repaired.repairs.items() if kind != "unused"):
+        return surface
+    repaired.warn("the surface", but=("unused",))
+    return repaired.surface
 
 
 def _make_runs(

@@ -119,6 +119,15 @@ def test_bad_input_is_refused_before_anything_is_written(buckle, tmp_path, optio
     assert not (tmp_path / "study").exists()
 
 
+def test_repeated_nodes_and_mixed_winding_do_not_weaken_a_surface(buckle, tmp_path):
+    loose = np.arange(STRIP.triangles.size).reshape(-1, 3)
+    loose[::3] = loose[::3, ::-1]
+    soup = sf.Surface(STRIP.points[STRIP.triangles.ravel()], {"tri3": loose})
+    with pytest.warns(sf.SpdefemWarning, match="joined 87 repeated nodes.*flipped 14 cells"):
+        found = buckle(surface=soup, directory=tmp_path / "soup", estimate_error=False)
+    assert found.perfect_load == pytest.approx(buckle(estimate_error=False).perfect_load)
+
+
 def test_a_run_that_times_out_is_tried_again(buckle):
     with pytest.warns(sf.SpdefemWarning, match="2 of 2 runs failed: .* timed out"):
         assert buckle(n=1, timeout=1e-9).loads == [None]
