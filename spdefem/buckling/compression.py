@@ -116,10 +116,11 @@ def buckle(
 
     if engine is None and solver is not None and not chosen:
         engine = "calculix"
-    engine = engine or (on_root(comm, store.settings) or {}).get("engine", "builtin")
-    if chosen and engine == "calculix":
+    wanted = engine or (on_root(comm, store.settings) or {}).get("engine", "builtin")
+    # A stored study may be in CalculiX only for its shape, and the call that began it resumes it.
+    engine, own, fallback = make_engine(test, engine or ("builtin" if chosen else wanted), solver)
+    if chosen and wanted == "calculix" and not fallback:
         raise InputError("this study runs in CalculiX already, so it has no run to repeat there")
-    engine, own, fallback = make_engine(test, engine, solver)
     analyst = Analyst(test, own, store)
     checker = None
     if chosen and not fallback:

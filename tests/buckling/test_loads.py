@@ -151,7 +151,11 @@ def test_walls_that_branch_go_to_calculix_whose_knots_are_warned_of(compress):
     points, number = np.unique(points.round(9) + 0.0, axis=0, return_inverse=True)
     cells = np.concatenate([row[leg.cells["quad4"]] for row in number.reshape(3, -1)])
     with pytest.warns(SpdefemWarning, match="stiff joints|branches"):
-        study = compress(Surface(points, {"quad4": cells}), 1.0)
+        study, resumed = (
+            compress(Surface(points, {"quad4": cells}), 1.0, engine=None, cross_check=["perfect"])
+            for _ in range(2)
+        )
+    assert (resumed.perfect_load, resumed.warnings) == (study.perfect_load, study.warnings)
     assert study.engine == "calculix"
     assert "since the wall branches. CalculiX runs it instead" in study.warnings[0]
     assert "stiff joints" in study.warnings[-1]
