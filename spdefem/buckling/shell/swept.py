@@ -13,6 +13,7 @@ from spdefem.buckling.shell.layout import Division, Lines
 from spdefem.buckling.shell.profile import Profile
 from spdefem.buckling.shell.sizes import Buckle, Sizing, Strip
 from spdefem.buckling.specimen import Specimen
+from spdefem.geometry.surface import Surface
 from spdefem.support.arrays import Array
 
 DEGREE = 4
@@ -145,7 +146,9 @@ def swept_layout(specimen: Specimen, sizing: Sizing) -> SweptLayout | None:
     if any(rows is None or np.ptp(heights[rows[:, ::2]]) > tolerance for rows in chains):
         return None
     lower, upper = (
-        Profile.through(plan[np.append(rows[:, 0], rows[-1, 2])], plan[rows[:, 1]], tolerance)
+        Profile.through(
+            plan[np.append(rows[:, 0], rows[-1, 2])], _middles(specimen.surface, rows), tolerance
+        )
         for rows in chains
         if rows is not None
     )
@@ -167,6 +170,17 @@ def swept_layout(specimen: Specimen, sizing: Sizing) -> SweptLayout | None:
     if lower.closed and len(joints := lower.joints()) > 2:
         lower = lower.from_corner(joints[1])
     return SweptLayout(lower, scale, shift, (low, high), sizing)
+
+
+def _middles(surface: Surface, sides: Array) -> Array:
+    """The plan of an end's mid-side nodes, each slid along the wall to its corners' level.
+
+    A guessed node rises along the normal, which on a shallow cone points mostly upward.
+    """
+    start, middle, end = surface.points[sides.T]
+    x, y, up = surface.normals[sides[:, 1]].T
+    above = middle[:, 2] - (start[:, 2] + end[:, 2]) / 2
+    return middle[:, 0] + 1j * middle[:, 1] + above * up / (x - 1j * y)
 
 
 def _centroid(profile: Profile) -> complex:

@@ -42,6 +42,7 @@ def test_a_cylinder_gets_the_same_cells_whatever_it_came_in():
     ("shape", "sizes", "area"),
     [
         (sf.cone, {"diameter": 160, "top_diameter": 100, "length": 40}, math.pi * 130 * 50),
+        (sf.cone, {"diameter": 160, "top_diameter": 88, "length": 15}, math.pi * 124 * 39),
         (sf.hollow_section, {"width": 60, "corner_radius": 8, "length": 50}, 8800 + 800 * math.pi),
         (sf.panel, {"width": 30, "height": 70}, 2100),
     ],
