@@ -7,20 +7,29 @@ import numpy as np
 from spdefem.buckling.engine import CompressionTest
 from spdefem.buckling.material import strength
 from spdefem.buckling.monte_carlo import failures
+from spdefem.buckling.quadratic import sides_of
 from spdefem.buckling.results import CompressionStudy
 from spdefem.geometry.assumptions import surface_doubts
-from spdefem.geometry.surface import Surface
+from spdefem.geometry.sides import Sides
+from spdefem.geometry.surface import Surface, normalised
 
 MOST_LOST_VARIANCE = 0.2
 NEGLIGIBLE_SD = 0.01  # Of the wall's thickness.
 MOST_ERROR = 0.02
 MOST_DISAGREEMENT = 0.05
+WIDE_FACET = 22  # Degrees. Poles and masts are made with up to 16 flat faces.
 LEFT_OUT = "uneven bearing, eccentric load, residual stress and the waves that a scan misses"
 
 
 def of_input(test: CompressionTest, surface: Surface) -> Iterator[str]:
     """What is assumed of the user's surface and material."""
     yield from surface_doubts(surface, test.thickness)
+    if surface.cells.keys() <= {"tri3", "quad4"} and _is_widely_rounded(test.specimen.surface):
+        yield (
+            f"the mesh's flat cells meet at over {WIDE_FACET} degrees, and are taken as a smoothly "
+            "curved wall. If the part is a polygon, the loads are too high: give each of its faces "
+            "two cells or more across"
+        )
     if surface.deck is not None and surface.deck.has_sections:
         yield (
             f"only the deck's shells are tested, as one wall {test.thickness:.4g} {surface.unit} "
@@ -37,6 +46,16 @@ def of_input(test: CompressionTest, surface: Surface) -> Iterator[str]:
     if not np.allclose(axis, surface.build_direction):
         direction = ", ".join(f"{value:g}" for value in axis.round(3) + 0.0)
         yield f"the ends do not face the build direction, so the load acts along ({direction})"
+
+
+def _is_widely_rounded(mesh: Surface) -> bool:
+    """Whether most of the wall is in cells with a side that turns through over `WIDE_FACET`."""
+    sides, cell = sides_of(mesh), Sides.of(mesh.cells).cell
+    start, middle, end = mesh.points[sides.T]
+    # The chords of an arc's two halves meet at half of its turn.
+    cosines = (normalised(middle - start) * normalised(end - middle)).sum(axis=1)
+    rounded = np.isin(cell, cell[cosines < np.cos(np.radians(WIDE_FACET / 2))])
+    return bool(np.average(rounded, weights=mesh.node_areas[sides[:, 1]]) > 0.5)
 
 
 def of_results(study: CompressionStudy) -> Iterator[str]:

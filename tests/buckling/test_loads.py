@@ -1,6 +1,7 @@
 """Both engines against closed forms."""
 
 import math
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -88,10 +89,10 @@ def test_a_strip_buckles_at_eulers_load(compress, ends, factor):
     assert f"a mean stress of {study.perfect_load / 60:.4g} MPa." in findings(study)[0]
 
 
-@pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 @CALCULIX_IF_SLOW
 def test_the_column_mode_of_a_long_tube_is_not_skipped(compress):
-    study = compress(cylinder(diameter=20, length=2000, spacing=(8, 50)), 1.0)
+    warnings.filterwarnings("ignore", "the mesh is too coarse")  # The module's mark beats a mark.
+    study = compress(cylinder(diameter=20, length=2000, spacing=(8, 50), cells="quad8"), 1.0)
     # Ends that stay plane clamp the tube as a whole. This is 0.8% of the classical shell load.
     assert study.perfect_load == pytest.approx(4 * math.pi**3 * 2e5 * 1e3 / 2000**2, rel=0.03)
 
@@ -102,6 +103,13 @@ def test_a_box_with_sharp_corners_buckles_as_four_plates(compress):
     study = compress(box(100, 200, 6), 1.0, BEAM)
     assert study.perfect_load == pytest.approx(plates, rel=0.04)
     assert "sharp creases" in study.warnings[0]
+
+
+@pytest.mark.parametrize("compress", ["builtin"], indirect=True)
+def test_a_polygon_with_one_cell_a_face_is_taken_as_round_with_a_warning(compress):
+    octagon = cylinder(diameter=100, length=30, spacing=(12.5 * math.pi, 30))
+    with pytest.warns(SpdefemWarning, match="taken as a smoothly curved wall"):
+        assert compress(octagon, 1.0).cylinder.radius == pytest.approx(50)
 
 
 @ONLY_CALCULIX
