@@ -93,8 +93,9 @@ def buckle(
         has a `reason` and no load.
 
     Raises:
-        InputError: An argument is impossible, the surface has no two ends, CalculiX is needed and
-            missing, or the folder holds a study with other settings.
+        InputError: An argument is impossible, the surface has no two ends, `measured` covers
+            under half of it, CalculiX is needed and missing, or the folder holds a study with
+            other settings.
         SpdefemError: The perfect part's linear analysis failed, and no collapse finished.
 
     Examples:

@@ -46,7 +46,7 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--stress-unit",
         choices=list(PASCALS),
-        help="of E and S, to label the loads (default: MPa; Pa for metres, psi for inches)",
+        help="of E and S, to label the loads (default: MPa; Pa for m, psi for in or ft)",
     )
 
     add = parser.add_argument
@@ -61,7 +61,8 @@ def configure(parser: ArgumentParser) -> None:
     add(
         "--engine",
         choices=("builtin", "calculix"),
-        help="(default: a stored study's own; CalculiX if --solver is named; otherwise builtin)",
+        help="(default: CalculiX if --solver is named without --cross-check; otherwise a stored "
+        "study's own, or builtin)",
     )
     add("--solver", metavar="PROGRAM", help="CalculiX's program (default: ccx)")
     add(
