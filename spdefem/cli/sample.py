@@ -84,7 +84,7 @@ def _write(
     from spdefem.io.meshes.field_file import read_field_file, write_field_file
     from spdefem.sampling.caveats import warn_about_part
     from spdefem.sampling.form import warn_of_forms_left_out
-    from spdefem.sampling.sampler import leader_s_parts
+    from spdefem.sampling.sampler import parts_for_team
 
     folder = Path(args.output)
     inputs = [args.mesh, args.model] + ([args.given] if args.given else [])
@@ -101,7 +101,7 @@ def _write(
         warn_of_forms_left_out(model, surface, args.form)
         warn_about_part(model, surface)
         seed = require_count("the seed", args.seed, 0)
-        parts = leader_s_parts(model, surface, args.n, seed, comm, team, **options)
+        parts = parts_for_team(model, surface, args.n, seed, comm, team, **options)
     backends: set[str | None] = set()
     parts = _noting_backends(parts, backends)
     files = write_samples(

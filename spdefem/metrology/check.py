@@ -14,7 +14,7 @@ from spdefem.metrology.comparison import Comparison, Envelope, FieldComparison, 
 from spdefem.metrology.replicas import PICTURED, Reading, Scanner, simulate
 from spdefem.metrology.significance import LEAST_SAMPLES, LEVEL, adjusted_p_values, central_range
 from spdefem.model.model import Model
-from spdefem.sampling.form import FormChoice, forms_carried
+from spdefem.sampling.form import FormChoice, fields_with_form
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, SpdefemError, SpdefemWarning, require_count, warn
 from spdefem.support.parallel import Comm, map_over_ranks, resolve
@@ -42,7 +42,7 @@ def check(
         n: How many times each scan is simulated; at least 39.
         seed: Another seed gives other samples.
         unit: The unit of the field files. By default it is what each says, or else mm.
-        form: Whether the samples carry the model's form, as in `sample`.
+        form: Whether the samples have the model's form, as in `sample`.
         comm: The processes that share the samples.
 
     Returns:
@@ -111,13 +111,13 @@ def _restricted(model: Model, wall: Wall) -> Model:
 
 
 def _score(model: Model, form: FormChoice, wall: Wall) -> Score:
-    """The log-likelihood of the model's Gaussian part, about the form that the samples carry."""
+    """The log-likelihood of the model's Gaussian part, about the form that the samples have."""
     values = _shared_fields(model, wall)
     count = int(sum(np.count_nonzero(~np.isnan(row)) for row in values.values()))
     shared = Wall(wall.surface, values.get("thickness"), values.get("offset"), wall.lowpass)
-    fields, carried = _restricted(model, wall).fields, forms_carried(model, wall.surface, form)
+    fields, formed = _restricted(model, wall).fields, fields_with_form(model, wall.surface, form)
     asked = "observed" if all(field.is_plain for field in fields.values()) else "auto"
-    fields = {n: u if n in carried else replace(u, form=None) for n, u in fields.items()}
+    fields = {n: u if n in formed else replace(u, form=None) for n, u in fields.items()}
     try:
         with warnings.catch_warnings():  # The report says what a likelihood leaves out.
             warnings.filterwarnings("ignore", "the likelihood is that of", SpdefemWarning)

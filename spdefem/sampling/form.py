@@ -14,7 +14,7 @@ from spdefem.support.errors import InputError, warn
 FormChoice = Literal["auto", "on", "off"]
 
 
-def forms_carried(model: Model, surface: Surface, choice: FormChoice) -> list[str]:
+def fields_with_form(model: Model, surface: Surface, choice: FormChoice) -> list[str]:
     """The names of the fields whose form the part gets. The model is in the surface's unit."""
     if choice not in get_args(FormChoice):
         raise InputError(f"form must be auto, on or off, not {choice!r}")
@@ -29,7 +29,7 @@ def form_values(
 ) -> dict[str, Array]:
     """The form at the part's nodes, or at other `points` of it, for each field that gets one."""
     values = {}
-    for name in forms_carried(model, surface, choice):
+    for name in fields_with_form(model, surface, choice):
         if form := model.fields[name].form:
             heights = surface.heights if points is None else points @ surface.build_direction
             own = _heights(surface)
@@ -41,9 +41,9 @@ def form_values(
 
 def warn_of_forms_left_out(model: Model, surface: Surface, choice: FormChoice) -> None:
     """Say where `auto` leaves a form out, and how large it is."""
-    carried, unit = forms_carried(model, surface, choice), surface.unit
+    formed, unit = fields_with_form(model, surface, choice), surface.unit
     for name, field in model.fields.items():
-        if choice == "auto" and (form := field.form) and name not in carried:
+        if choice == "auto" and (form := field.form) and name not in formed:
             warn(
                 f"the form of the {name}, {form.depth:.3g} {unit} from its lowest to its highest, "
                 f"is left out: it was measured on {_described(form.height, form.radius, unit)}, "

@@ -117,7 +117,7 @@ def sample(
         n: The number of samples.
         seed: Another seed gives other samples.
         as_is: Solve on exactly this mesh, with free edges, as the paper does.
-        form: Whether samples carry the model's form. `auto` gives it to a part of about the
+        form: Whether samples have the model's form. `auto` gives it to a part of about the
             scanned height and radius, and otherwise leaves it out with a warning. `on` stretches
             it over any part's height, and `off` leaves it out.
         backend: `fem` solves with DOLFINx and MUMPS also where a fast path exists.
@@ -176,7 +176,7 @@ def draw_parts(
     def share() -> Iterator[Part]:
         with in_teams(comm, size) as (team, leaders):
             options = {"as_is": as_is, "form": form, "backend": backend}
-            parts = leader_s_parts(model, surface, n, seed, leaders, team, **options)
+            parts = parts_for_team(model, surface, n, seed, leaders, team, **options)
             if team.size == 1:
                 yield from parts
                 return
@@ -188,7 +188,7 @@ def draw_parts(
     return share()
 
 
-def leader_s_parts(
+def parts_for_team(
     model: Model, surface: Surface, n: int, seed: int, leaders: Comm, team: Team, **options: Any
 ) -> Iterator[Part]:
     """This team's share of the samples, for its leader's job. `options` are `Sampler`'s."""

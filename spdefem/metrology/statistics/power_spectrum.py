@@ -16,13 +16,13 @@ def power_spectrum(profiles: Profiles) -> tuple[Array, Array]:
     Gaps are bridged by straight lines, and open profiles are tapered by a Hann window.
     """
     count = profiles.values.shape[1]
-    bridged, carried = _bridged(profiles.values)
+    bridged, counted = _bridged(profiles.values)
     taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2
     window = np.ones(count) if profiles.periodic else taper
     centred = bridged - np.nanmean(profiles.values, axis=1, keepdims=True)
     power = (np.abs(fft.rfft(centred * window)) ** 2).sum(axis=0)
     power[1 : (count + 1) // 2] *= 2
-    density = power * profiles.step / (carried @ window**2).sum()
+    density = power * profiles.step / (counted @ window**2).sum()
     return fft.rfftfreq(count, profiles.step)[1:], density[1:]
 
 
@@ -34,7 +34,7 @@ def in_bands(frequencies: Array, density: Array) -> tuple[Array, Array]:
 
 
 def _bridged(values: Array) -> tuple[Array, Array]:
-    """The rows with their gaps bridged, and where they still carry the surface's power."""
+    """The rows with their gaps bridged, and where they still hold the surface's power."""
     measured = ~np.isnan(values)
     if measured.all():
         return values, measured
@@ -42,11 +42,11 @@ def _bridged(values: Array) -> tuple[Array, Array]:
     index = np.arange(count)
     left = np.maximum.accumulate(np.where(measured, index, -1), axis=1)
     right = np.minimum.accumulate(np.where(measured, index, count)[:, ::-1], axis=1)[:, ::-1]
-    carried = right - left <= SHORT_GAP + 1
+    counted = right - left <= SHORT_GAP + 1
     rows, gaps = np.nonzero(~measured)
     left, right = left[rows, gaps], right[rows, gaps]
     left, right = np.where(left < 0, right, left), np.where(right == count, left, right)
     share = (gaps - left) / np.maximum(right - left, 1)
     bridged = values.copy()
     bridged[rows, gaps] = values[rows, left] + share * (values[rows, right] - values[rows, left])
-    return bridged, carried
+    return bridged, counted
