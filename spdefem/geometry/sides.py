@@ -104,3 +104,13 @@ def without_unused(points: Array, cells: Mapping[str, Array]) -> tuple[Array, di
     used = nodes_in_use(cells, len(points))
     index = np.cumsum(used) - 1
     return points[used], {kind: index[rows] for kind, rows in cells.items()}
+
+
+def outward_sign(points: Array, triangles: Array, up: tuple[float, ...]) -> int:
+    """-1 on a wall whose normals point inward, where a barrel is a negative offset; else 1."""
+    first, second, third = points[triangles.T]
+    horizontal = np.eye(3) - np.outer(up, up)
+    facing = np.cross(second - first, third - first) @ horizontal
+    arms = (first - points.mean(axis=0)) @ horizontal
+    most = np.linalg.norm(facing, axis=1) @ np.linalg.norm(arms, axis=1)
+    return -1 if np.vdot(facing, arms) < -0.02 * most else 1

@@ -9,11 +9,12 @@ import numpy as np
 from scipy.spatial import QhullError, cKDTree
 
 from spdefem.geometry.chart import Chart, Grid, find_chart, grid_of
+from spdefem.geometry.sides import outward_sign
 from spdefem.geometry.surface import Surface
 from spdefem.geometry.wall import Wall
 from spdefem.inference.gridding import Gridding, interpolated, on_own_grid
 from spdefem.io.meshes.field_file import read_field_file
-from spdefem.model.form import Form, outward_sign
+from spdefem.model.form import Form
 from spdefem.model.marginal import Marginal
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError

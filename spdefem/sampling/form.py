@@ -5,8 +5,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from spdefem.geometry.chart import find_chart
+from spdefem.geometry.sides import outward_sign
 from spdefem.geometry.surface import Surface
-from spdefem.model.form import outward_sign
 from spdefem.model.model import Model
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, warn
