@@ -91,6 +91,11 @@ def linked_groups(count: int, first: Array, second: Array) -> Array:
     return connected_components(links, directed=False)[1]
 
 
+def pieces_of(nodes: int, triangles: Array) -> Array:
+    """For each node, a label of the separate piece that it is in."""
+    return linked_groups(nodes, triangles[:, :2].ravel(), triangles[:, 1:].ravel())
+
+
 def nodes_in_use(cells: Mapping[str, Array], nodes: int) -> Array:
     """Whether each node is in a cell."""
     used = np.zeros(nodes, bool)
@@ -106,11 +111,28 @@ def without_unused(points: Array, cells: Mapping[str, Array]) -> tuple[Array, di
     return points[used], {kind: index[rows] for kind, rows in cells.items()}
 
 
-def outward_sign(points: Array, triangles: Array, up: tuple[float, ...]) -> int:
-    """-1 on a wall whose normals point inward, where a barrel is a negative offset; else 1."""
-    first, second, third = points[triangles.T]
-    horizontal = np.eye(3) - np.outer(up, up)
-    facing = np.cross(second - first, third - first) @ horizontal
-    arms = (first - points.mean(axis=0)) @ horizontal
-    most = np.linalg.norm(facing, axis=1) @ np.linalg.norm(arms, axis=1)
-    return -1 if np.vdot(facing, arms) < -0.02 * most else 1
+def outward_sign(points: Array, triangles: Array, up: tuple[float, ...]) -> Array:
+    """At each node, -1 if the normals point inward, where a barrel is a negative offset; else 1.
+
+    Each separate tube has its own inside. Any other piece is judged with the whole surface.
+    """
+    corners, horizontal = points[triangles.T], np.eye(3) - np.outer(up, up)
+    facing = np.cross(corners[1] - corners[0], corners[2] - corners[0])
+    areas, centres = np.linalg.norm(facing, axis=1), corners.mean(axis=0) @ horizontal
+    facing = facing @ horizontal
+
+    def sign(cells: Array | slice) -> int:
+        own = areas[cells]
+        # About the centre of area a flat wall has no inside, however it leans and is meshed.
+        arms = centres[cells] - own @ centres[cells] / (own.sum() or 1)
+        most = own @ np.linalg.norm(arms, axis=1)
+        return -1 if np.vdot(facing[cells], arms) < -0.02 * most else 1
+
+    signs = np.full(len(points), sign(slice(None)))
+    pieces = pieces_of(len(points), triangles)
+    piece = pieces[triangles[:, 0]]
+    # Round a tube the normals cancel.
+    net = np.linalg.norm([np.bincount(piece, part) for part in facing.T], axis=0)
+    for tube in np.flatnonzero(net < 0.1 * np.bincount(piece, np.linalg.norm(facing, axis=1))):
+        signs[pieces == tube] = sign(piece == tube)
+    return signs

@@ -3,6 +3,7 @@
 from typing import Literal, get_args
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from spdefem.geometry.chart import find_chart
 from spdefem.geometry.sides import outward_sign
@@ -21,7 +22,7 @@ def fields_with_form(model: Model, surface: Surface, choice: FormChoice) -> list
     forms = {name: field.form for name, field in model.fields.items() if field.form}
     if choice != "auto":
         return list(forms) if choice == "on" else []
-    return [name for name, form in forms.items() if form.suits(*_size(surface))]
+    return [name for name, form in forms.items() if form.suits(*height_and_radius(surface))]
 
 
 def form_values(
@@ -35,7 +36,10 @@ def form_values(
             own = _heights(surface)
             values[name] = form.at((heights - own.min()) / (np.ptp(own) or 1.0))
     if "offset" in values:
-        values["offset"] *= outward_sign(surface.points, surface.triangles, surface.build_direction)
+        signs = outward_sign(surface.points, surface.triangles, surface.build_direction)
+        if points is not None:
+            signs = signs[cKDTree(surface.points).query(points)[1]]
+        values["offset"] *= signs
     return values
 
 
@@ -47,8 +51,8 @@ def warn_of_forms_left_out(model: Model, surface: Surface, choice: FormChoice) -
             warn(
                 f"the form of the {name}, {form.depth:.3g} {unit} from its lowest to its highest, "
                 f"is left out: it was measured on {_described(form.height, form.radius, unit)}, "
-                f"and this is {_described(*_size(surface), unit)}. Use --form on to stretch it "
-                "over this part's height, or --form off to leave it out with no warning"
+                f"and this is {_described(*height_and_radius(surface), unit)}. Use --form on to "
+                "stretch it over this part's height, or --form off to leave it out with no warning"
             )
 
 
@@ -56,7 +60,8 @@ def _heights(surface: Surface) -> Array:
     return surface.heights[surface.node_areas > 0]
 
 
-def _size(surface: Surface) -> tuple[float, float | None]:
+def height_and_radius(surface: Surface) -> tuple[float, float | None]:
+    """The size that a form is compared with. Only a cylinder has a radius."""
     chart = find_chart(surface)
     circumference = None if chart is None else chart.circumference
     return float(np.ptp(_heights(surface))), circumference and circumference / (2 * np.pi)

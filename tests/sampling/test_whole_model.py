@@ -78,6 +78,27 @@ def test_a_like_part_carries_the_form_outward_whichever_way_its_normals_point():
         assert form[0] == pytest.approx(sign * 2 * relative * (1 - relative), abs=1e-9)
 
 
+def test_each_of_two_tubes_bulges_outward_although_they_are_wound_differently():
+    one, model = tube(), offset_model(WAVES, form=BARREL)
+    points = np.vstack([one.points, one.points + np.array([100, 0, 0])])
+    triangles = np.vstack([one.triangles, one.triangles[:, ::-1] + len(one.points)])
+    pair = sf.Surface(points, {"tri3": triangles})
+    (formed,), (plain,) = (sf.sample(model, pair, form=form, as_is=True) for form in ("on", "off"))
+    first, second = np.split(formed.points - plain.points, 2)
+    relative = one.heights[:, None] / 60
+    expected = 2 * relative * (1 - relative) * one.points * [1, 1, 0] / 20
+    assert first == pytest.approx(expected, abs=0.01)
+    assert second == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_node_in_no_cell_does_not_turn_a_flat_wall_s_form_round(side):
+    panel, model = grid_surface(3, 3, (30, 30)), offset_model(WAVES, form=BARREL)
+    surface = sf.Surface(np.vstack([panel.points, [0, 100 * side, 0]]), panel.cells)
+    on, off = (draws(model, surface, form=form) for form in ("on", "off"))
+    assert (on - off)[0, 4] == pytest.approx(0.5)
+
+
 def test_an_unlike_part_gets_the_form_only_on_request():
     surface, model = tube(diameter=100), offset_model(WHOLE)
     with pytest.warns(sf.SpdefemWarning, match=r"left out.*radius 20 mm.*radius 50 mm"):
