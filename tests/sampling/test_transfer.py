@@ -153,6 +153,17 @@ def test_the_lips_of_an_open_section_face_each_other_and_stay_apart(length):
     assert ratios == pytest.approx(1, abs=0.06)
 
 
+def test_the_padding_of_one_tube_passes_the_rim_of_another():
+    """Were it to stop there, its free edge would raise the sd at the rim by a third."""
+    tube = sf.hollow_section(width=60, corner_radius=10, length=20, spacing=5)
+    points = np.vstack([tube.points, tube.points + np.array([0, 0, 26])])
+    pair = sf.Surface(
+        points, {"tri3": np.vstack([tube.triangles, tube.triangles + len(points) // 2])}
+    )
+    field = sf.Field.from_scales(sd=1, across=40)
+    assert sd_ratios(field, pair, np.arange(0, len(points), 11)) == pytest.approx(1, abs=0.03)
+
+
 @pytest.mark.parametrize("spacing", [2, 12])
 def test_an_irregular_mesh_of_a_curved_wall_carries_a_very_anisotropic_field(spacing):
     """Refining must not cut across facets: those that lean take up the horizontal H."""

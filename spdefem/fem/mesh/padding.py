@@ -6,11 +6,10 @@ sheets to the surface, and a field's variance falls with their number.
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from spdefem.fem.mesh.refine import disjoint_pairs, edge_keys
+from spdefem.geometry.sides import linked_groups
 from spdefem.geometry.surface import area_vectors, normalised
 from spdefem.support.arrays import Array
 
@@ -29,17 +28,20 @@ def free_edges(triangles: Array) -> tuple[Array, Array]:
 
 
 def pad_edges(
-    points: Array, edges: Array, owners: Array, distances: Array
+    points: Array, edges: Array, owners: Array, pieces: Array, distances: Array
 ) -> tuple[Array, Array, Array]:
     """Layers at `distances` from the free `edges` of the triangles `owners`.
 
-    Gives the points with the layers' added, the layers' triangles, and the step to each point.
+    `pieces` numbers the separate piece that each point is in. Gives the points with the layers'
+    added, the layers' triangles, and the step to each point.
     """
     normals = normalised(area_vectors(points, owners))
     numbers, edges = np.unique(edges.ravel(), return_inverse=True)
     front, edges = points[numbers], edges.reshape(-1, 2)
     all_points, triangles, steps = [points], [], [np.zeros(len(points))]
-    rim = cKDTree(front)
+    # A fourth coordinate keeps the pieces apart: a front may pass the rim of another.
+    apart = pieces[numbers] * distances[-1]
+    rim = cKDTree(np.column_stack([front, apart]))
     for distance, step in zip(distances, np.diff(distances, prepend=0), strict=True):
         corners, edges, normals = _fill_corners(front, edges, normals, step)
         triangles.append(numbers[corners])
@@ -48,6 +50,7 @@ def pad_edges(
         used, edges = np.unique(edges.ravel(), return_inverse=True)
         front, numbers, edges = front[used], numbers[used], edges.reshape(-1, 2)
         front, successor, normals = _advance(front, edges, normals, step)
+        apart = apart[used[np.unique(successor, return_index=True)[1]]]
         new_numbers = sum(map(len, all_points)) + np.arange(len(front))
         (a, b), (new_a, new_b) = numbers[edges].T, new_numbers[successor[edges]].T
         alive = new_a != new_b
@@ -56,9 +59,8 @@ def pad_edges(
         steps.append(np.full(len(front), step))
         edges = successor[edges]
         # What is left of a closed hole would turn inside out, and grow back over the part.
-        strayed = rim.query(front, distance_upper_bound=0.7 * distance)[0] < distance
-        links = sparse.coo_matrix((np.ones(len(edges)), tuple(edges.T)), (len(front), len(front)))
-        loop = connected_components(links, directed=False)[1]
+        gaps = rim.query(np.column_stack([front, apart]), distance_upper_bound=0.7 * distance)[0]
+        strayed, loop = gaps < distance, linked_groups(len(front), *edges.T)
         alive &= np.bincount(loop, ~strayed)[loop[edges[:, 0]]] > 0
         numbers, edges, normals = new_numbers, edges[alive], normals[alive]
     return np.concatenate(all_points), np.concatenate(triangles), np.concatenate(steps)

@@ -10,6 +10,7 @@ from spdefem.fem.mesh.lattice import Lattice, padded_axis, padding, weights_matr
 from spdefem.fem.mesh.padding import free_edges, pad_edges
 from spdefem.fem.mesh.refine import refine, squared_sides
 from spdefem.geometry.chart import Chart, grid_of
+from spdefem.geometry.sides import pieces_of
 from spdefem.geometry.surface import Surface, area_vectors, normalised
 from spdefem.model.field import Field
 from spdefem.model.resolution import Resolution
@@ -111,7 +112,8 @@ def refined_and_padded(surface: Surface, resolution: Resolution) -> WorkingMesh:
         lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
         first = min(1.0, float(np.median(lengths)))
         distances = padding(first, Resolution(np.ones(1), fine, reach), 0)
-        points, layers, steps = pad_edges(points, edges, triangles[owners], distances)
+        pieces = pieces_of(len(points), triangles)
+        points, layers, steps = pad_edges(points, edges, triangles[owners], pieces, distances)
         longest = 1.5 * LONGEST_EDGE * np.maximum(steps, 1)
         points, layers = refine(points, _with_area(points, layers), longest, tilt)
         triangles = np.concatenate([triangles, _with_area(points, layers)])
