@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from covariances import folded, jittered, upright
 from scipy.spatial import cKDTree
-from scipy.special import k1
+from scipy.special import ellipe, k1
 
 import spdefem as sf
 from spdefem.sampling.components.routes import Router
@@ -60,6 +60,13 @@ def test_waves_give_the_continuous_field_on_a_wall_that_unrolls(name, wall):
     assert_continuous(source, component, chart, lambda a, b: abs(chart[a] - chart[b]).T, 0.015)
 
 
+def test_nodes_that_are_far_from_all_the_others_leave_those_apart():
+    panel, component = sf.panel(width=20, height=10, spacing=5), COMPONENTS["rough"]
+    surface, chart = flat(sf.Surface(np.vstack([panel.points, [10, 0, 1500]]), panel.cells))
+    found = Router(surface).continuous(component).covariance_times(component, np.eye(16)[:1])[0]
+    assert found == pytest.approx(component.correlation(*(chart - chart[0]).T), abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("name", "route"), [("rough", "fem"), ("texture", "vecchia"), ("bands", "spectral")]
 )
@@ -113,3 +120,13 @@ def test_a_hollow_section_unrolls_to_its_perimeter_and_one_with_a_fin_does_not(s
     first, second, _ = tube.triangles[len(tube.triangles) // 2]
     fin = np.vstack([tube.triangles, [first, second, len(points)]])
     assert unroll(sf.Surface(np.vstack([points, 1.2 * points[first]]), {"tri3": fin})) is None
+
+
+def test_a_slender_tube_unrolls_although_its_cells_wind_round_it():
+    row, column = np.divmod(np.arange(24 * 200), 24)
+    angles, first = 2 * np.pi * (column + row / 2) / 24, np.arange(24 * 199)
+    points = np.column_stack([40 * np.cos(angles), 25 * np.sin(angles), 8 * row])
+    second = 24 * row[first] + (column[first] + 1) % 24
+    quads = np.column_stack([first, second, second + 24, first + 24])
+    chart = unroll(sf.Surface(points, {"quad4": quads})).chart
+    assert chart.circumference == pytest.approx(160 * ellipe(1 - (25 / 40) ** 2), rel=0.01)

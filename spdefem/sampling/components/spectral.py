@@ -80,13 +80,16 @@ class Spectral:
         self._spectrum = Spectrum(component.eta, component.noise)
         self._positions = list((chart.coordinates - chart.coordinates.min(axis=0)).T)
         self._extents = np.ptp(chart.coordinates, axis=0)
-        self._steps = [_even_step(positions) for positions in self._positions]
         period = chart.circumference
         if period and period - self._extents[0] > 4 * resolution_for(component).reach[0]:
             period = None  # The ends of a narrow sector are too far apart to be correlated.
         self._periods = period, None
         first, self._places = distinct_nodes(surface)
         nearest = _nearest_distance(stretched(surface, component)[first])
+        self._steps = [
+            _even_step(positions, nearest * scale)
+            for positions, scale in zip(self._positions, stretch, strict=True)
+        ]
         self._cutoff, variance = _cutoff(
             self._spectrum,
             nearest,
@@ -160,11 +163,15 @@ class Spectral:
         """Nothing is held outside Python."""
 
 
-def _even_step(positions: Array) -> float | None:
-    """The step of the evenly spaced lines that all positions lie on, if there are such lines."""
+def _even_step(positions: Array, nearest: float) -> float | None:
+    """The step of the evenly spaced lines that all positions lie on, if there are such lines.
+
+    Neighbours that are `nearest` apart must not become one, however wide a gap there is elsewhere.
+    """
     gaps = np.diff(np.sort(positions))
     step = float(positions.max() / np.count_nonzero(gaps > 0.5 * gaps.max()))
-    return step if np.abs(positions / step - np.rint(positions / step)).max() < 0.01 else None
+    miss = np.abs(positions - step * np.rint(positions / step)).max()
+    return step if miss < min(0.01 * step, 0.1 * nearest) else None
 
 
 def _nearest_distance(points: Array) -> float:

@@ -59,8 +59,11 @@ def _unroll(surface: Surface) -> Unrolled | None:
     if (walked := _walked(starts, ends, lengths, len(used))) is None:
         return None
     gaps = lengths - (walked[ends] - walked[starts])
-    closes = np.abs(gaps).max() > np.ptp(walked) / 2
-    turns = np.sign(gaps) * (np.abs(gaps) > np.ptp(walked) / 4)
+    # The walk itself is no measure of the wall's width: it may spiral up a slender tube.
+    upright_area = np.linalg.norm(np.cross(surface.build_direction, facing), axis=1).sum()
+    width = upright_area / np.ptp(surface.heights[used])
+    closes = np.abs(gaps).max() > width / 2
+    turns = np.sign(gaps) * (np.abs(gaps) > width / 4)
     arcs, period = walked, float(np.abs(gaps).max()) if closes else None
     stretch = float(np.linalg.norm(gaps - turns * (period or 0)) / np.linalg.norm(lengths))
     if stretch > ROUNDING:  # On a wall that was swept upward, every path gives the same length.
