@@ -13,8 +13,9 @@ from spdefem.inference.observations import Scans, named_walls
 from spdefem.metrology.comparison import Comparison, Envelope, FieldComparison, Score, Statistic
 from spdefem.metrology.replicas import PICTURED, Reading, Scanner, simulate
 from spdefem.metrology.significance import LEAST_SAMPLES, LEVEL, adjusted_p_values, central_range
+from spdefem.model.field import Field
 from spdefem.model.model import Model
-from spdefem.sampling.form import FormChoice, fields_with_form
+from spdefem.sampling.form import FormChoice, fields_with_form, height_and_radius
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError, SpdefemError, SpdefemWarning, require_count, warn
 from spdefem.support.parallel import Comm, map_over_ranks, resolve
@@ -117,7 +118,9 @@ def _score(model: Model, form: FormChoice, wall: Wall) -> Score:
     shared = Wall(wall.surface, values.get("thickness"), values.get("offset"), wall.lowpass)
     fields, formed = _restricted(model, wall).fields, fields_with_form(model, wall.surface, form)
     asked = "observed" if all(field.is_plain for field in fields.values()) else "auto"
-    fields = {n: u if n in formed else replace(u, form=None) for n, u in fields.items()}
+    fields = {
+        n: _stretched(u, wall) if n in formed else replace(u, form=None) for n, u in fields.items()
+    }
     try:
         with warnings.catch_warnings():  # The report says what a likelihood leaves out.
             warnings.filterwarnings("ignore", "the likelihood is that of", SpdefemWarning)
@@ -127,6 +130,13 @@ def _score(model: Model, form: FormChoice, wall: Wall) -> Score:
     except SpdefemError as error:  # The rest of the comparison stands without it.
         return Score(None, count, str(error))
     return Score(value, count, likelihood=route.likelihood)
+
+
+def _stretched(field: Field, wall: Wall) -> Field:
+    """The field with its form at this scan's size: a likelihood leaves out that of another."""
+    height, radius = height_and_radius(wall.surface)
+    form = field.form and replace(field.form, height=height or field.form.height, radius=radius)
+    return replace(field, form=form)
 
 
 @dataclass(frozen=True, eq=False)

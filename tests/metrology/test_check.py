@@ -238,6 +238,19 @@ def test_replicas_have_the_form_and_the_dents_and_lose_what_registration_removes
     assert without.fields[0].sd_ratio < 0.3
 
 
+def test_a_form_that_is_asked_for_on_an_unlike_part_is_in_the_log_likelihood():
+    field = Field.from_scales(sd=0.05, across=25, scanner_sd=0.01)
+    field = replace(field, part_amplitude=sf.PartAmplitude())
+    tube = sf.cylinder(diameter=40, length=40, spacing=4)
+    model = Model({"offset": replace(field, form=Form([0, 0.9, 0], height=300, radius=150))})
+    scan = next(sample(model, tube, form="on"))
+    (score,) = check(model, [scan], n=39, form="on").scores
+    barrel = 3.6 * tube.heights / 40 * (1 - tube.heights / 40)
+    rest = Wall(tube, offset=scan.offset - barrel)
+    expected = loglik(Model({"offset": field}), rest, likelihood=score.likelihood)
+    assert score.loglik == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.filterwarnings("ignore:the mesh is too coarse")
 def test_an_sd_that_is_typical_of_parts_that_differ_is_not_blamed_for_another_fault():
     panel = sf.panel(width=30, height=30, spacing=1)
