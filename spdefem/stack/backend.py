@@ -36,7 +36,7 @@ def load(name: str) -> Any:
 
 
 def start_petsc(comm: Comm | None = None) -> None:
-    """Start PETSc with `comm` as its world, unless it runs already. Collective.
+    """Start PETSc with `comm` as its world, or alone if a rank has started it. Collective.
 
     Left to itself it would wait for every rank of the job, and some may have no work.
     Its signal handler would answer a plain request to stop with a crash report.
@@ -44,10 +44,13 @@ def start_petsc(comm: Comm | None = None) -> None:
     alone = _imported("mpi4py.MPI").COMM_SELF  # The wheels find their MPI library through this.
     # PT-Scotch would start a thread for every core in each process, whatever MPI allows.
     os.environ.setdefault("SCOTCH_PTHREAD_NUMBER", "1")
-    if "petsc4py.PETSc" not in sys.modules:
+    started = "petsc4py.PETSc" in sys.modules
+    if comm is None or comm.allreduce(int(started)):
+        comm = alone
+    if not started:
         replace_gemmt()
         arguments = ["spdefem", "-no_signal_handler"]
-        _imported("petsc4py").init(arguments, comm=alone if comm is None else comm)
+        _imported("petsc4py").init(arguments, comm=comm)
 
 
 def _imported(name: str) -> Any:

@@ -52,6 +52,19 @@ def test_a_home_that_cannot_be_written(python, tmp_path):
     assert not list((tmp_path / "scratch").glob("spdefem*"))
 
 
+def test_a_shared_matrix_after_work_that_started_petsc_on_one_rank_only(python):
+    script = """
+from fields import grid_surface
+from mpi4py import MPI
+import spdefem as sf
+model, surface = sf.Model({"offset": sf.Field(tau=3, eta=0.1)}), grid_surface(3, 3)
+list(sf.sample(model, surface, n=1, as_is=True, comm=MPI.COMM_WORLD))
+assert sf.system_matrix(model, surface, comm=MPI.COMM_WORLD).getSize() == (9, 9)
+"""
+    done = python("-c", script, ranks=2, timeout=120)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize("module", ["dolfinx", "mpi4py"])
 def test_a_missing_library_gets_directions(python, example_files, tmp_path, module):
     done = python("-c", WITHOUT, module, "sample", *example_files, "--as-is", "-o", tmp_path)
