@@ -28,8 +28,8 @@ LAST = 2**62  # Nanoseconds.
 
 def start() -> Comm:
     """Start MPI with one BLAS thread a rank, and return the world."""
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    # OpenBLAS and MKL fall back on this, so their own variables are left to the user.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     # A waiting process of MPICH keeps its core from one that has work, unless it must allow for
     # threads and is told to sleep as it does.
     if crowded := _from_launcher(("MPI_LOCALNRANKS",), 1) > (os.cpu_count() or 1):

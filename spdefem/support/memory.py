@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -12,20 +13,32 @@ from spdefem.support.errors import CollectiveError, SpdefemError
 from spdefem.support.parallel import Comm
 
 GIGABYTE = 1e9
-LOCAL_SIZE_VARIABLES = ("MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE", "SLURM_NTASKS_PER_NODE")
+LOCAL_SIZE_VARIABLES = (
+    "MPI_LOCALNRANKS",
+    "OMPI_COMM_WORLD_LOCAL_SIZE",
+    "SLURM_STEP_TASKS_PER_NODE",
+    "SLURM_NTASKS_PER_NODE",
+)
 _SHARES = ContextVar("shares", default=1)
 
 
 def bytes_per_rank() -> float:
     """This machine's or this job's memory, shared among the ranks that run here."""
     if stated := os.environ.get("SPDEFEM_MEMORY_GB"):
-        try:
-            return float(stated) * GIGABYTE
-        except ValueError:
-            raise SpdefemError(f"SPDEFEM_MEMORY_GB must be a number, not {stated!r}") from None
+        with suppress(ValueError):
+            if float(stated) > 0:
+                return float(stated) * GIGABYTE
+        raise SpdefemError(f"SPDEFEM_MEMORY_GB must be a number above zero, not {stated!r}")
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_control_group_limits()]
-    sizes = [os.environ.get(name, "") for name in LOCAL_SIZE_VARIABLES]
-    return 0.9 * min(limits) / next((int(size) for size in sizes if size.isdigit()), 1)
+    return 0.9 * min(limits) / _ranks_here()
+
+
+def _ranks_here() -> int:
+    """Slurm gives the counts of all machines, as in `4(x2),3`, and the largest is taken."""
+    for name in LOCAL_SIZE_VARIABLES:
+        if counts := re.findall(r"(?:^|,)(\d+)", os.environ.get(name, "")):
+            return max(map(int, counts))
+    return 1
 
 
 @cache
