@@ -1,12 +1,13 @@
 """Whether a part gets the form that a model's scanned parts shared."""
 
+from dataclasses import replace
 from typing import Literal, get_args
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from spdefem.geometry.chart import find_chart
-from spdefem.geometry.sides import outward_sign
+from spdefem.geometry.sides import outward_sign, without_unused
 from spdefem.geometry.surface import Surface
 from spdefem.model.model import Model
 from spdefem.support.arrays import Array
@@ -62,6 +63,9 @@ def _heights(surface: Surface) -> Array:
 
 def height_and_radius(surface: Surface) -> tuple[float, float | None]:
     """The size that a form is compared with. Only a cylinder has a radius."""
+    if not surface.node_areas.all():  # A mesher may leave the centre of a circle in the file.
+        points, cells = without_unused(surface.points, surface.cells)
+        surface = replace(surface, points=points, cells=cells, deck=None)
     chart = find_chart(surface)
     circumference = None if chart is None else chart.circumference
     return float(np.ptp(_heights(surface))), circumference and circumference / (2 * np.pi)

@@ -99,6 +99,13 @@ def test_a_node_in_no_cell_does_not_turn_a_flat_wall_s_form_round(side):
     assert (on - off)[0, 4] == pytest.approx(0.5)
 
 
+def test_a_cylinder_with_a_node_at_its_centre_is_still_a_like_part():
+    model, plain = offset_model(WAVES, form=BARREL), tube()
+    surface = sf.Surface(np.vstack([plain.points, [0, 0, 0]]), plain.cells)
+    auto, off = (draws(model, surface, form=form, as_is=True) for form in ("auto", "off"))
+    assert (auto - off).max() == pytest.approx(0.5)
+
+
 def test_an_unlike_part_gets_the_form_only_on_request():
     surface, model = tube(diameter=100), offset_model(WHOLE)
     with pytest.warns(sf.SpdefemWarning, match=r"left out.*radius 20 mm.*radius 50 mm"):
