@@ -2,7 +2,7 @@
 
 python benchmarks/buckling_studies.py DIR classical   perfect cylinders against theory
 python benchmarks/buckling_studies.py DIR koiter      a rippled cylinder's collapse against theory
-python benchmarks/buckling_studies.py DIR tube        the printed tube's collapse in CalculiX
+python benchmarks/buckling_studies.py DIR tube        the printed tube's collapse, and a cross-check
 python benchmarks/buckling_studies.py DIR steel       the shell SST_1: 59 samples, and as measured
 python benchmarks/buckling_studies.py DIR processes   one study's time on one process and on two
 
@@ -108,7 +108,7 @@ def koiter(folder):
 
 
 def tube(folder):
-    options = {"material": PRINTED_STEEL, "n": 10, "engine": "calculix"}
+    options = {"material": PRINTED_STEEL, "n": 10, "cross_check": ["weakest"]}
     collapses(folder / "tube", WAVY_WALL, shell(170, 581, 24, 48), **options)
 
 
