@@ -55,9 +55,9 @@ def collapses(folder, model, mesh, **options):
     say(model, found.discretisation, summary(found), *found.runs)
     if COMM.rank == 0:
         sf.write_buckling_report(found, folder / "report.html")
-        for draw in (buckling_figures.distribution, buckling_figures.curves):
+        figures = [buckling_figures.curves, buckling_figures.shapes]
+        for draw in figures + [buckling_figures.distribution] * bool(found.samples):
             draw(found).savefig(folder / f"{draw.__name__}.png", dpi=90)
-        buckling_figures.shapes(found).savefig(folder / "shapes.png", dpi=90)
     return found
 
 
