@@ -70,7 +70,8 @@ def python():
 
 
 def printed_json(done):
-    assert done.returncode == 0, done.stderr
+    # MPICH's launcher and MUMPS report a crash on the standard output.
+    assert done.returncode == 0, done.stderr + done.stdout
     return json.loads(done.stdout)
 
 

@@ -93,7 +93,22 @@ def to_petsc(comm: Comm, rows: Any, own_columns: int | None = None) -> Any:
     csr = rows.indptr.astype(petsc().IntType), rows.indices.astype(petsc().IntType), rows.data
     own, columns = rows.shape
     shape = (own, None), (own if own_columns is None else own_columns, columns)
-    return petsc().Mat().createAIJ(shape, csr=csr, comm=comm)
+    return petsc().Mat().createAIJ(shape, csr=csr, comm=_lent_to_petsc(comm))
+
+
+def _lent_to_petsc(comm: Comm) -> Comm:
+    """`comm`, or a copy of MPI's world if PETSc's own world is smaller. Collective.
+
+    PETSc would leave a callback there for any object that is alive at the exit. It fails once
+    PETSc has ended, and with it MPI_Finalize, so that the launcher may kill a finished job.
+    """
+    outside = comm == load("mpi4py.MPI").COMM_WORLD and petsc().COMM_WORLD.size < comm.size
+    return _copy_of_world() if outside else comm
+
+
+@cache
+def _copy_of_world() -> Comm:
+    return load("mpi4py.MPI").COMM_WORLD.Dup()
 
 
 def mumps_has_ptscotch() -> bool:

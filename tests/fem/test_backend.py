@@ -65,6 +65,27 @@ assert sf.system_matrix(model, surface, comm=MPI.COMM_WORLD).getSize() == (9, 9)
     assert done.returncode == 0, done.stderr
 
 
+def test_mpi_ends_cleanly_though_a_shared_matrix_and_its_factor_are_alive(python):
+    # Python ignores a failure of these last steps, and the launcher then kills ranks at random.
+    script = """
+import gc
+from fields import grid_surface
+from mpi4py import MPI
+import spdefem as sf
+from spdefem.fem.solvers.mumps import MumpsCholesky
+from spdefem.stack import backend
+petsc = backend.petsc()
+model = sf.Model({"offset": sf.Field(tau=3, eta=0.1)})
+solver = MumpsCholesky(MPI.COMM_WORLD, 9)
+solver.factor(sf.precision_matrix(model, grid_surface(3, 3), comm=MPI.COMM_WORLD))
+gc.collect()
+petsc._finalize()
+MPI.Finalize()
+"""
+    done = python("-c", script, ranks=2, timeout=120)
+    assert done.returncode == 0, done.stderr
+
+
 @pytest.mark.parametrize("module", ["dolfinx", "mpi4py"])
 def test_a_missing_library_gets_directions(python, example_files, tmp_path, module):
     done = python("-c", WITHOUT, module, "sample", *example_files, "--as-is", "-o", tmp_path)

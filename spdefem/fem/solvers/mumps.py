@@ -100,7 +100,7 @@ class MumpsCholesky:
             MORE_MACHINES,
         )
         self._matrix.setOption(petsc.Mat.Option.SPD, True)
-        self._solver = petsc.PC().create(self.comm)
+        self._solver = petsc.PC().create(self._matrix.comm)
         self._solver.setOperators(self._matrix)
         self._solver.setType("cholesky")
         self._solver.setFactorSolverType("mumps")
@@ -131,7 +131,8 @@ class MumpsCholesky:
         given = np.asfortranarray(loads)
         solved = np.empty_like(given)
         shape = (len(given), self.size), (None, given.shape[1])
-        pair = [petsc.Mat().createDense(shape, array=a, comm=self.comm) for a in (given, solved)]
+        comm = self._matrix.comm
+        pair = [petsc.Mat().createDense(shape, array=a, comm=comm) for a in (given, solved)]
         try:
             self._factor.matSolve(*pair)
         except petsc.Error as error:
