@@ -4,7 +4,8 @@
 #     sudo scripts/minimal_root.sh FOLDER [MAKE-ARGUMENT...]
 #
 # The committed state of this checkout is cloned into the root, and `make demo test` runs there,
-# or make with the given arguments. A second call reuses FOLDER. SPDEFEM_DATA is copied in if set.
+# or make with the given arguments. A second call reuses FOLDER. If SPDEFEM_DATA is set, the tests'
+# data is copied in.
 # SUITE is Debian's release: bookworm, the default, gets the distro stack, and trixie the wheels.
 set -euo pipefail
 
@@ -38,6 +39,9 @@ fi
 if [[ -n ${SPDEFEM_DATA:-} ]]; then
     mkdir -p "$root/opt/shared"
     cp -rT "$SPDEFEM_DATA" "$root/opt/shared/data"
+    for beside in cases reference; do
+        cp -rT "$SPDEFEM_DATA/../$beside" "$root/opt/shared/$beside"
+    done
 fi
 
 # The mounts live in a namespace of their own, so none outlasts this command.
