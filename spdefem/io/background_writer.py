@@ -9,19 +9,23 @@ from pathlib import Path
 from spdefem.io.exporter import write_files
 from spdefem.support.files import PathLike
 
-MOST_PENDING = 4
+THREADS = 2
+# Room for a whole batch of samples, so that the next batch need not wait for the disk.
+MOST_PENDING, MOST_PENDING_BYTES = 32, 200_000_000
 
 
 class BackgroundWriter(AbstractContextManager["BackgroundWriter"]):
     """A write that fails raises its error from a later `write`, or on leaving."""
 
     def __init__(self) -> None:
-        self._threads = ThreadPoolExecutor(MOST_PENDING)
+        self._threads = ThreadPoolExecutor(THREADS)
         self._pending: deque[Future[None]] = deque()
 
     def write(self, files: dict[Path, list[bytes]], inputs: Iterable[PathLike]) -> None:
         """Begin `write_files`, once there is room."""
-        if len(self._pending) == MOST_PENDING:
+        size = sum(len(chunk) for chunks in files.values() for chunk in chunks)
+        room = min(max(MOST_PENDING_BYTES // max(size, 1), 1), MOST_PENDING)
+        while self._pending and (len(self._pending) >= room or self._pending[0].done()):
             self._pending.popleft().result()
         self._pending.append(self._threads.submit(write_files, files, inputs))
 
