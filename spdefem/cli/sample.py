@@ -52,9 +52,10 @@ def run(args: Namespace, comm: Comm) -> Outcome:
     from spdefem.io.archive import Archive
     from spdefem.io.batch import ARCHIVE_NAME
     from spdefem.sampling.sampler import ranks_to_draw, spreadable_bytes
-    from spdefem.support.memory import bytes_per_rank
+    from spdefem.support.memory import bytes_per_rank, reuse_free_memory
     from spdefem.support.team import in_teams
 
+    reuse_free_memory()
     part = cache(lambda: read_part(args))
 
     def needed() -> float:

@@ -13,6 +13,7 @@ from spdefem.support.errors import CollectiveError, SpdefemError
 from spdefem.support.parallel import Comm
 
 GIGABYTE = 1e9
+LARGEST_REUSED_BYTES = 2**25  # The most that glibc allows.
 LOCAL_SIZE_VARIABLES = (
     "MPI_LOCALNRANKS",
     "OMPI_COMM_WORLD_LOCAL_SIZE",
@@ -65,6 +66,14 @@ def return_free_memory() -> None:
     """Give the system the freed blocks that glibc keeps, too small for what comes next."""
     with suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def reuse_free_memory() -> None:
+    """Have glibc keep some freed arrays for the next ones: fresh pages must each be zeroed."""
+    trim_threshold, mmap_threshold = -1, -3  # The names of mallopt's parameters in malloc.h.
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(mmap_threshold, LARGEST_REUSED_BYTES)
+        ctypes.CDLL(None).mallopt(trim_threshold, 8 * LARGEST_REUSED_BYTES)
 
 
 def ranks_to_hold(comm: Comm, needed: float) -> int:

@@ -72,7 +72,7 @@ def factors_bytes(component: Field, nodes: float) -> float:
 
 def batch_size(operators: AnyOperators) -> int:
     """How many fields to solve for at once: MUMPS gains from many, and chains from the cache."""
-    values = 200_000 if operators.banded else 6_000_000
+    values = 200_000 if operators.banded else 4_000_000  # Arrays that glibc can reuse.
     return int(np.clip(values // operators.size, 1, LARGEST_BATCH))
 
 
