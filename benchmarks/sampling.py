@@ -2,11 +2,12 @@
 
     python benchmarks/sampling.py [whole_commands] [on_two_ranks] [against_peers] [large_cylinder]
 
-Each function gives a dict of its figures. Every timing is taken in a process of its own, on one
-thread. The first two time whole commands. The others start after the imports and the making of
-the mesh, write nothing, and include all set-up.
+Each function gives a dict of its figures. Every timing is taken in a process of its own, which
+computes on one thread. The first two time whole commands. The others start after the imports and
+the making of the mesh, write nothing, and include all set-up.
 """
 
+import os
 import resource
 import shutil
 import sys
@@ -14,6 +15,7 @@ import tempfile
 import time
 from itertools import islice
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from harness import ENVIRONMENT, in_turns, measure, run_python, serve, timed
@@ -23,7 +25,7 @@ import spdefem as sf
 # An installed package is not compiled anew by every command.
 ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)
 
-SIDE, SAMPLES = 400, 200
+SIDE, SAMPLES, TURNS = 400, 200, 3
 FEWER_SAMPLES = {"gstlearn_chebyshev": 10, "gstools": 3}
 RANGE = 30.0  # Of a Matern field of order 1 and unit sd, which white noise gives.
 TUBE = {"diameter": 170, "length": 581}
@@ -33,7 +35,8 @@ def whole_commands() -> dict:
     """200 samples on 160,000 irregular nodes, from starting Python to the last file.
 
     spdefem reads and writes its default .vtu files, each with the mesh. gstlearn reads the mesh
-    and writes the bare values as NumPy's files, which costs it less.
+    and writes the bare values as NumPy's files, which costs it less. The programs take turns,
+    since a machine's speed drifts, and each figure is the median.
     """
     command = ["-m", "spdefem", "sample", "model.json", "flat.vtu", "-n", str(SAMPLES), "-o", "out"]
     programs = {
@@ -51,7 +54,15 @@ def whole_commands() -> dict:
         _matern_model().save(Path(folder, "model.json"))
         # The first use of MUMPS on a machine compiles the forms.
         run_python(*command, "--as-is", "-n", "1", folder=folder)
-        runs = {name: _whole(program, folder) for name, program in programs.items()}
+        turns = [
+            {name: _whole(program, folder) for name, program in programs.items()}
+            for _ in range(TURNS)
+        ]
+    runs = {
+        name: {key: median(turn[name][key] for turn in turns) for key in figures}
+        | {"turns": [round(turn[name]["seconds"], 1) for turn in turns]}
+        for name, figures in turns[0].items()
+    }
     peer = runs["gstlearn_cholesky"]
     for run in runs.values():
         run["times_gstlearn"] = peer["seconds"] / run["seconds"]
@@ -93,13 +104,28 @@ def against_peers() -> dict:
 
 
 def on_two_ranks() -> dict:
-    """The whole command's wall time, for 600 two-field samples of 100,000 nodes as field files."""
+    """The whole command's wall time, for 600 two-field samples of 100,000 nodes as field files.
+
+    A lone process writes its files on a spare core. A scheduler leaves it none, so the pair is
+    also timed with one core a process.
+    """
     command = ["-m", "spdefem", "sample", "model.json", "tube.vtu", "-n", "600", "-o", "out"]
     with tempfile.TemporaryDirectory() as folder:
         _wall_model().save(Path(folder, "model.json"))
         tube = sf.cylinder(**TUBE, spacing=1.76)
         sf.Part(tube, offset=np.zeros(len(tube.points))).save(Path(folder, "tube.vtu"))
-        return in_turns(lambda ranks: _whole(command, folder, ranks), turns=2)
+
+        def confined(ranks):
+            cores = os.sched_getaffinity(0)
+            os.sched_setaffinity(0, sorted(cores)[:ranks])
+            figures = _whole(command, folder, ranks)
+            os.sched_setaffinity(0, cores)
+            return figures
+
+        return {
+            "free": in_turns(lambda ranks: _whole(command, folder, ranks), TURNS),
+            "one_core_a_process": in_turns(confined, TURNS),
+        }
 
 
 def large_cylinder() -> dict:
