@@ -10,6 +10,7 @@ import numpy as np
 from spdefem.inference.auto.fitting import fit_field, name_of
 from spdefem.inference.likelihoods.choice import Backend, Likelihood, Route, choose_route
 from spdefem.inference.loglik import on_gaussian_scale
+from spdefem.inference.mesh_convergence import warn_of_a_coarse_mesh
 from spdefem.inference.observations import Observations, Scans, named_walls, observations_of
 from spdefem.inference.paper.fitting import CandidateFits, Recipe, finish_leaders
 from spdefem.inference.parameters import Scales
@@ -111,6 +112,9 @@ def select(
             rows = problem.auto(leaders, team)
         selection = _ranked(rows, problem.outline, problem.data, problem.route)
         _warn_about(selection, problem.data, bool(candidates))
+        for name, field in selection.best.fields.items():
+            first = next(scan for scan in problem.data if scan.name == name)
+            warn_of_a_coarse_mesh(field, first, problem.route, team)
         return selection
 
     return solve_in_teams(resolve(comm), pose, solve, ranks_per_mesh, once=False)

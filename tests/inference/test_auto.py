@@ -174,11 +174,20 @@ def test_a_sum_is_fitted_on_a_cone_by_the_observed_likelihood():
         sf.Wall(cone, offset=part.offset + 0.01 * rng.standard_normal(len(part.offset)))
         for part in sf.sample(sf.Model({"offset": truth}), cone, n=2)
     ]
-    selection = sf.select(walls)
+    # The texture is only three points long, which the default mesh does not resolve.
+    with pytest.warns(sf.SpdefemWarning, match="too coarse.* a spacing of 0.6 "):
+        sf.select(walls)
+    selection = sf.select(walls, spacing=0.6)
     assert (selection.likelihood, selection.backend) == ("observed", "fem")
-    _, texture = selection.best.fields["offset"].components
-    assert texture.sd == pytest.approx(0.1, rel=0.25)
-    found = sf.loglik(selection.best, walls)
+    fitted = selection.best.fields["offset"]
+    assert len(fitted.components) == 2
+    # The scans determine the curvature between points, but not how two components share the sd.
+    curvatures = [
+        np.diff(continuous(field, (200, 200), rng, 3, 0.6)[::2], 2, axis=0).std()
+        for field in (fitted, truth)
+    ]
+    assert curvatures[0] == pytest.approx(curvatures[1], rel=0.1)
+    found = sf.loglik(selection.best, walls, spacing=0.6)
     assert found == pytest.approx(selection.ranking[0].loglik, abs=0.01)
 
 

@@ -19,16 +19,18 @@ ROUGH = 0.02
 
 def scan_mesh(scan: Observations, steps: Array | None = None) -> WorkingMesh:
     """A mesh that reaches well past the scan, with elements of `steps` or as the data suggest."""
-    if steps is None:
-        steps = (
-            np.divide(scan.grid.spacing, _refinement(scan))
-            if scan.grid
-            else np.full(2, _scattered_step(scan))
-        )
+    steps = default_steps(scan) if steps is None else steps
     resolution = Resolution(steps, FINE_LAYERS * steps, np.full(2, REACH * scan.extent))
     if scan.chart is None:
         return refined_and_padded(scan.surface, resolution)
     return lattice_over(scan.chart, resolution, np.inf)
+
+
+def default_steps(scan: Observations) -> Array:
+    """The size of the elements, across and along the build direction."""
+    if scan.grid:
+        return np.divide(scan.grid.spacing, _refinement(scan))
+    return np.full(2, _scattered_step(scan))
 
 
 def _refinement(scan: Observations) -> int:
