@@ -47,7 +47,8 @@ def test_a_modulation_wins_under_the_spectral_likelihood_and_loglik_sees_it():
 
 @pytest.mark.slow
 def test_a_modulated_field_is_recovered_and_beats_its_stationary_candidate():
-    walls = scans(replace(BANDED, modulation=BY_HEIGHT), 200, 4, refinement=3, cutoff=4.0)
+    # With four scans, the F test can take the weak second harmonic for scatter.
+    walls = scans(replace(BANDED, modulation=BY_HEIGHT), 200, 8, refinement=3, cutoff=4.0)
     modulated, plain = (
         sf.select(walls, models=f"anisotropic-{kind}-oscillatory")
         for kind in ("nonstationary", "stationary")
