@@ -3,8 +3,9 @@
 VENV ?= .venv
 RANKS ?= $(shell [ "$$(env -u OMP_NUM_THREADS nproc)" -gt 1 ] && echo 2 || echo 1)
 # What pytest is given: folders, files or options. By default every test, and with SHORT=1 those
-# of the packages that lean on DOLFINx, PETSc and MPI.
-TESTS ?= $(if $(SHORT),$(addprefix tests/,fem sampling mpi deployment inference/test_likelihoods.py))
+# of the packages that lean on DOLFINx, PETSc, MPI and HDF5.
+TESTS ?= $(if $(SHORT),$(addprefix tests/,fem sampling mpi deployment inference/test_likelihoods.py \
+	io/test_mesh_formats.py))
 # A file's tests share their fixtures, so one worker takes them all.
 PYTEST = python -m pytest -n $(RANKS) --dist loadfile $(TESTS)
 

@@ -7,13 +7,14 @@ from pathlib import Path
 
 # DOLFINx is compiled against these, so pip must not put other versions in front of them.
 HELD = ("numpy", "scipy", "mpi4py", "matplotlib")
+# pip does not recognise Debian's builds of these. PyPI's h5py fails beside DOLFINx's HDF5.
+UNSEEN = ("gmsh", "h5py")
 
 
 def requirements(extra: str) -> list[str]:
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     wanted = project["dependencies"] + project["optional-dependencies"][extra]
-    # Debian's gmsh has no metadata, so pip would install a second one.
-    from_pip = [requirement for requirement in wanted if not requirement.startswith("gmsh")]
+    from_pip = [requirement for requirement in wanted if not requirement.startswith(UNSEEN)]
     return from_pip + [f"{name}=={version(name)}" for name in HELD]
 
 

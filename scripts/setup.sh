@@ -94,6 +94,8 @@ install_on_distro() {
     "$venv/bin/python" scripts/distro_requirements.py "$1" >"$venv/requirements.txt"
     pip_install --no-warn-conflicts -c constraints-distro.txt -r "$venv/requirements.txt"
     pip_install --no-deps -e .
+    # One from PyPI would hide the distribution's.
+    "$venv/bin/python" -m pip uninstall --quiet --yes h5py 2>/dev/null
     # The wheels bring a launcher that takes any user and any number of ranks. So does this one.
     local name
     for name in mpiexec mpirun; do
