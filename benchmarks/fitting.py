@@ -13,33 +13,32 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import ENVIRONMENT, ROOT, measure, serve, timed
+from harness import ENVIRONMENT, measure, serve, timed
 from real_shells import scanned
 from scipy import optimize
 
 import spdefem as sf
 
-FIRST_RELEASE = "8105f56"
-# The command, and then the peak memory of its process.
+# The command, and then its peak memory. getrusage would give the parent's, if that is larger.
 COMMAND = """
-import resource, sys
-sys.path.insert(0, sys.argv.pop(1))
+import sys
 from spdefem.cli.main import main
 try:
     main()
 finally:
-    print("peak", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9, file=sys.stderr)
+    status = open("/proc/self/status").read()
+    print("peak", status.partition("VmHWM:")[2].split()[0], file=sys.stderr)
 """
 
 
-def _fit(files, folder, source=ROOT, ranks=1):
+def _fit(files, folder, ranks=1):
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] * (ranks > 1)
-    command = [sys.executable, "-c", COMMAND, source, "fit", *files, "-o", "model.json", "--json"]
+    command = [sys.executable, "-c", COMMAND, "fit", *files, "-o", "model.json", "--json"]
     options = {"cwd": folder, "capture_output": True, "text": True, "check": True}
     done, seconds = timed(lambda: subprocess.run([*launcher, *command], env=ENVIRONMENT, **options))
     return {
         "seconds": seconds,
-        "gigabytes": max(map(float, re.findall(r"peak ([\d.]+)", done.stderr))),
+        "gigabytes": max(map(float, re.findall(r"peak ([\d.]+)", done.stderr))) * 1024 / 1e9,
         "best": json.loads(done.stdout)["ranking"][0]["name"],
     }
 
@@ -57,15 +56,12 @@ def six_panels():
 
 
 def real_scans():
-    """r04 and SST_1 on one process, beside the first release from this repository's history."""
+    """r04 and SST_1 on one process."""
     figures = {}
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE, "spdefem"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for name in ("r04", "SST_1"):
             scanned(name).save(file := Path(folder, "scan.vtu"))
-            now, first = (_fit([file], folder, source) for source in (ROOT, folder))
-            figures[name] = {"now": now, "first": first, "ratio": first["seconds"] / now["seconds"]}
+            figures[name] = _fit([file], folder)
     return figures
 
 
