@@ -32,8 +32,10 @@ def warn_of_a_coarse_mesh(field: Field, scan: Observations, route: Route, team: 
         used, finer = (
             _energy(field, scan, own, team) for own in (route, replace(route, spacing=spacing))
         )
-    except SpdefemError:  # A check that is beyond the memory or the precision must not cost a fit.
-        return
+    except SpdefemError:
+        if team.in_call:  # Its processes are out of step.
+            raise
+        return  # A check that is beyond the memory or the precision must not cost a fit.
     if (lack := 1 - (used / finer) ** 0.5) > TOLERANCE:
         warn(
             f"the working mesh is too coarse for the finest texture of the {scan.name}, so samples "
