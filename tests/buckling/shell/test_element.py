@@ -89,16 +89,17 @@ def test_the_plastic_tangent_is_the_derivative_of_the_forces(wavy):
 
 @pytest.mark.slow
 def test_the_tangent_is_the_matrix_that_dolfinx_assembles_from_the_form(wavy):
-    ufl, fem = backend.load("ufl"), backend.load("dolfinx.fem")
+    ufl, fem = backend.load("ufl"), backend.load("dolfinx.fem.petsc")
     wavy.forces(0.01 * np.random.default_rng(0).normal(size=wavy.fixed.shape))
     wavy.assemble_geometric(wavy.tangents[0], wavy.stresses)
     work = forms.virtual_work(wavy.wall, wavy.q.value, wavy.resultants.value, wavy.spaces.dx)
-    matrix = fem.assemble_matrix(backend.compiled(ufl.derivative(work, wavy.q.value))).to_dense()
+    matrix = fem.assemble_matrix(backend.compiled(ufl.derivative(work, wavy.q.value)))
+    matrix.assemble()
     own, shared = (
         (5 * rows[..., None] + range(5)).ravel() for rows in (wavy.q.places, wavy.mesh.cells)
     )
     join = sparse.csr_matrix((np.ones(len(own)), (shared, own))).toarray()
-    expected = join @ matrix @ join.T
+    expected = join @ matrix[:, :] @ join.T
     assert dense(wavy.tangents[0]) == pytest.approx(expected, abs=1e-10 * np.abs(expected).max())
 
 
