@@ -22,7 +22,7 @@ def write_buckling_report(study: Study, path: PathLike) -> None:
         path: The HTML file. Under MPI, call this on one process.
 
     Raises:
-        InputError: The file cannot be written.
+        SpdefemError: The file cannot be written.
 
     Examples:
         >>> model = sf.Model({"offset": sf.Field.from_scales(sd=0.1, across=40)}, 2.0)
