@@ -30,7 +30,7 @@ STATISTIC = (
     r"(?i:[^\w\n]*(min|max|mean|average|avg|median|sum|total|range|rms|std|stdev|stddev|sd|sigma|count|"
     r"minimum|maximum|mittelwert|standard deviation)\b)"
 )
-REMARKS = re.compile(rf"(?m)^(?:[^\S\n]*(?:#|//|%|!|\*)|{STATISTIC})")
+REMARKS = re.compile(rf"(?m)^(?:[^\S\n]*(?:{'|'.join(map(re.escape, COMMENTS))})|{STATISTIC})")
 
 
 @dataclass(eq=False)
