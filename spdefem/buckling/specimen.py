@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from spdefem.buckling.quadratic import quadratic, sides_of
-from spdefem.geometry.sides import linked_groups
+from spdefem.geometry.sides import pieces_of
 from spdefem.geometry.surface import Surface, normalised
 from spdefem.support.arrays import Array
 from spdefem.support.errors import InputError
@@ -147,17 +147,12 @@ def _end(mesh: Surface, outward: Array) -> Array:
     levels = mesh.points @ outward
     nodes = np.unique(sides)
     furthest = nodes[levels[nodes] >= levels.max() - 1e-3 * np.ptp(levels)]
-    chain = _pieces(sides, len(levels))
+    chain = pieces_of(len(levels), sides)
     return sides[np.isin(chain[sides[:, 1]], chain[furthest])]
 
 
-def _pieces(rows: Array, nodes: int) -> Array:
-    """A label for each node, shared by the nodes that `rows` connect."""
-    return linked_groups(nodes, rows[:, :-1].ravel(), rows[:, 1:].ravel())
-
-
 def _require_loaded_pieces(mesh: Surface, bottom: Array, top: Array) -> None:
-    piece = _pieces(mesh.triangles, len(mesh.points))
+    piece = pieces_of(len(mesh.points), mesh.triangles)
     if loose := np.setdiff1d(piece, np.intersect1d(piece[bottom], piece[top])).size:
         raise InputError(
             f"{loose} of the surface's {piece.max() + 1} separate pieces do not reach from one end "

@@ -91,9 +91,9 @@ def linked_groups(count: int, first: Array, second: Array) -> Array:
     return connected_components(links, directed=False)[1]
 
 
-def pieces_of(nodes: int, triangles: Array) -> Array:
-    """For each node, a label of the separate piece that it is in."""
-    return linked_groups(nodes, triangles[:, :2].ravel(), triangles[:, 1:].ravel())
+def pieces_of(nodes: int, rows: Array) -> Array:
+    """For each node, a label of its separate piece. `rows` are the nodes of cells or of sides."""
+    return linked_groups(nodes, rows[:, :-1].ravel(), rows[:, 1:].ravel())
 
 
 def nodes_in_use(cells: Mapping[str, Array], nodes: int) -> Array:

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay, QhullError, cKDTree
 
 from spdefem.geometry import shapes
+from spdefem.geometry.sides import linked_groups
 from spdefem.geometry.surface import Surface
 from spdefem.scan.steps.gridding import Layout
 from spdefem.scan.steps.robust import weighted_median
@@ -49,8 +48,7 @@ def group_repeats(points: Array) -> Array:
     tree = cKDTree(distinct)
     reach = np.median(tree.query(distinct, [min(7, len(distinct))])[0])
     pairs = tree.query_pairs(0.01 * reach, output_type="ndarray")
-    links = coo_matrix((np.ones(len(pairs)), pairs.T), shape=(len(distinct),) * 2)
-    return connected_components(links, directed=False)[1][group]
+    return linked_groups(len(distinct), *pairs.T)[group]
 
 
 def triangulate_cylinder(positions: Array, radius: float) -> Array:
